@@ -1,0 +1,52 @@
+"""``symodels derive``"""
+
+from __future__ import annotations
+
+import os
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from symodels.cli.common import Settings, open_problem
+from symodels.errors import InputError
+from symodels.models import CLASSES
+
+
+class Format(StrEnum):
+    text = "text"
+    latex = "latex"
+    markdown = "markdown"
+    python = "python"
+
+
+def derive(
+    source: Annotated[
+        str, typer.Argument(metavar="FILE|MODEL", help="A problem file, an example or a model.")
+    ],
+    case: Annotated[str | None, typer.Option(metavar="C", help="One of the paper's cases.")] = None,
+    style: Annotated[Format, typer.Option("--format", help="How to write it.")] = Format.text,
+    settings: Settings = None,
+) -> None:
+    """Show the ODEs, levels, cost, conditions and Hessian.
+
+    \b
+    Example:
+      symodels derive rolling-eoq --case 2 --format latex > case2.tex
+    """
+    from symodels.files.problems import model_class
+    from symodels.numeric.script import script
+
+    if source in CLASSES and not os.path.isfile(source):
+        if settings:
+            raise InputError(f"--set needs a problem file or an example, not the model {source}.")
+        derivation = model_class(source).derive_general(case)
+    else:
+        derivation = open_problem(source, settings).derive(case)
+    writers = {
+        Format.text: derivation.__repr__,
+        Format.latex: derivation.latex,
+        Format.markdown: derivation.markdown,
+        Format.python: lambda: script(derivation),
+    }
+    print(writers[style](), end="")

@@ -1,0 +1,48 @@
+"""``symodels solve``"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from symodels.cli.common import File, Json, Plot, Settings, open_problem, print_json, save_plot
+
+_METHODS = (
+    "The procedure. rolling-eoq: roots (default) or trust-region. "
+    "finite-horizon: newton (default) or shooting."
+)
+
+
+def solve(
+    file: File,
+    json: Json = False,
+    settings: Settings = None,
+    method: Annotated[str | None, typer.Option(metavar="M", help=_METHODS)] = None,
+    digits: Annotated[int | None, typer.Option(metavar="N", help="Refine to N digits.")] = None,
+    plot: Plot = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="F.csv", help="Save the schedule.")
+    ] = None,
+) -> None:
+    """Find the best plan, and check it.
+
+    \b
+    Example:
+      symodels solve rolling-example2 --set holding_cost=3 --plot plan.png
+    """
+    from symodels.files.output import write_csv
+
+    result = open_problem(file, settings).solve(method, digits=digits)
+    if plot and result.rows:
+        save_plot(result.plot, plot)
+    if out and result.rows:
+        write_csv(out, list(result.columns), result.rows)
+    if (plot or out) and not result.rows:
+        result.warnings.append("There is no plan, so no file was written.")
+    if json:
+        print_json(result.to_dict())
+    else:
+        print(result)
+    raise typer.Exit(0 if result.status in ("optimal", "partial") else 1)

@@ -1,0 +1,1 @@
+"""What all models share: keys, problems, compiled structures and results."""

@@ -1,0 +1,133 @@
+"""The kinds of key that a problem has, and how each one's value is read and checked."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
+from typing import Any
+
+from symodels.errors import InputError, excerpt, suggestion
+from symodels.symbolic.formula import Formula, finite_value, read_formula
+
+REQUIRED: Any = object()
+
+
+@dataclass(frozen=True)
+class Key:
+    """One key of a problem file, which is also a Python keyword and a column name.
+
+    Attributes
+    ----------
+    name : str
+    symbol : str
+        What the paper calls it.
+    default
+        `REQUIRED`, None if the key may be absent, or a value.
+    """
+
+    name: str
+    symbol: str = ""
+    _: KW_ONLY
+    default: Any = REQUIRED
+
+    def read(self, value: Any) -> Any:
+        """The value in the form that the model uses, as far as that needs no parameters."""
+        raise NotImplementedError
+
+    def numbers(self, read: Any, parameters: Mapping[str, float]) -> dict[str, Any]:
+        """The checked numbers that the key gives the solver, by the names of their symbols."""
+        return {}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Number(Key):
+    """A constant: a number, or a formula in parameters."""
+
+    least: float = 0.0
+    most: float = math.inf
+    positive: bool = False
+
+    def read(self, value: Any) -> Formula:
+        return read_formula(value)
+
+    def numbers(self, read: Formula, parameters: Mapping[str, float]) -> dict[str, Any]:
+        value = finite_value(read.tree, parameters)
+        if self.positive and value <= 0:
+            raise InputError(f"it must be more than 0, not {value:g}.")
+        if not self.least <= value <= self.most:
+            raise InputError(f"it must be {self.range}, not {value:g}.")
+        return {self.name: value}
+
+    @property
+    def range(self) -> str:
+        if self.most < math.inf:
+            return f"between {self.least:g} and {self.most:g}"
+        return (
+            f"{self.least:g} or more, never negative"
+            if self.least == 0
+            else f"{self.least:g} or more"
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Function(Number):
+    """A formula that may vary. Only a constant's range is known before the plan is."""
+
+    variables: tuple[str, ...] = ("t",)
+    #: Whether the paper leaves it an arbitrary function, rather than a constant.
+    varies: bool = False
+
+    def read(self, value: Any) -> Formula:
+        return read_formula(value, self.variables)
+
+    def slot(self, index: int) -> str:
+        return f"{self.name}_{index}"
+
+    def numbers(self, read: Formula, parameters: Mapping[str, float]) -> dict[str, Any]:
+        if read.is_constant:
+            return super().numbers(read, parameters)
+        if shadowed := read.names.intersection(self.variables, parameters):
+            raise InputError(f"'{min(shadowed)}' is a variable here; rename the parameter.")
+        values = [finite_value(slot, parameters) for slot in read.slots]
+        for kind, slots in read.switches:
+            for a, b in pairwise(values[i] for i in slots):
+                if kind == "ramp" and a > b:
+                    raise InputError(f"ramp needs mu <= gamma, but mu = {a:g} and gamma = {b:g}.")
+                if a > b:
+                    raise InputError(f"piecewise needs ascending times, but {b:g} follows {a:g}.")
+        return {self.slot(i): value for i, value in enumerate(values)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Count(Key):
+    """A whole number from 1 to a limit."""
+
+    most: int
+
+    def read(self, value: Any) -> int:
+        number = value
+        if isinstance(value, str) and not (formula := read_formula(value)).parameters:
+            number = finite_value(formula.tree, {})
+        if isinstance(number, bool) or not isinstance(number, numbers.Real) or number % 1 != 0:
+            raise InputError(f"it must be a whole number, not {excerpt(value)}.")
+        if not 1 <= int(number) <= self.most:
+            raise InputError(
+                f"it must be from 1 to the limit of {self.most:,}, not {excerpt(value)}."
+            )
+        return int(number)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choice(Key):
+    """One of a few words."""
+
+    options: tuple[str, ...]
+
+    def read(self, value: Any) -> str:
+        word = value.strip().lower() if isinstance(value, str) else ""
+        if word not in self.options:
+            raise InputError(f"{excerpt(value)} is not known. {suggestion(word, self.options)}")
+        return word

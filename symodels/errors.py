@@ -1,0 +1,45 @@
+"""The errors and warnings that symodels raises."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the cause and the mend."""
+
+
+class AccuracyWarning(UserWarning):
+    """A number was returned although its checks failed."""
+
+
+@contextmanager
+def located(where: str | None) -> Iterator[None]:
+    """Put a file or a key in front of the message of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        if not where or str(error).startswith(f"{where}: "):
+            raise
+        raise InputError(f"{where}: {error}") from None
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest of the choices, or else all of them."""
+    known = {choice.lower(): choice for choice in choices}
+    near = difflib.get_close_matches(word[:100].lower(), known, n=1)
+    return (
+        f"Did you mean '{known[near[0]]}'?"
+        if near
+        else f"Choose from: {', '.join(known.values())}."
+    )
+
+
+def excerpt(value: object, width: int = 60) -> str:
+    """The value as it is quoted in a message."""
+    if isinstance(value, int) and abs(value) > 10**width:
+        return "a number of too many digits"
+    text = repr(value)
+    return text if len(text) <= width else text[: width - 3] + "..."

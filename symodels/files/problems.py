@@ -1,0 +1,109 @@
+"""Read problem files."""
+
+from __future__ import annotations
+
+import difflib
+import os
+import re
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import symodels
+from symodels.core.problem import Problem, build
+from symodels.errors import InputError, excerpt, located, suggestion
+from symodels.files.disk import decode_unicode, read_bytes
+from symodels.files.examples import examples
+from symodels.models import CLASSES
+from symodels.symbolic.grammar import normalise
+
+MAX_BYTES = 1_000_000
+
+_QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019", '"""\'\'')
+_BARE_KEY = re.compile(r"^[ \t]*(\w*[^\W\x00-\x7f]\w*)(?=[ \t]*=)", re.MULTILINE)
+
+
+def load(file: str | os.PathLike[str]) -> Problem:
+    """Read a problem file, or the bundled example of that name.
+
+    Examples
+    --------
+    >>> import symodels as sm
+    >>> sm.load("rolling-example2").cycles
+    6
+    """
+    name = os.fspath(file)
+    with located(name):
+        keys = parse_toml(_text(name))
+        if "model" not in keys:
+            raise InputError(f"the key model is missing. Add one of: {', '.join(CLASSES)}.")
+        with located("model"):
+            kind = model_class(keys.pop("model"))
+        return build(kind, keys, name)
+
+
+def model_class(name: Any) -> type[Problem]:
+    word = str(name).strip().lower()
+    if word not in CLASSES:
+        raise InputError(f"{excerpt(name)} is not known. {suggestion(word, CLASSES)}")
+    kind: type[Problem] = getattr(symodels, CLASSES[word])
+    return kind
+
+
+def _text(name: str) -> str:
+    if not os.path.exists(name) or os.path.isdir(name):
+        bundled = examples()
+        if name in bundled:
+            return bundled[name]
+        near = difflib.get_close_matches(name[:100], bundled, n=1)
+        hint = f"Did you mean '{near[0]}'?" if near else "'symodels examples' lists the examples."
+        what = "it is a folder, not a file" if os.path.isdir(name) else "no such file or example"
+        raise InputError(f"{what}. {hint}")
+    data = read_bytes(Path(name), MAX_BYTES)
+    text = decode_unicode(data)
+    if text is None:
+        # The code page is unknown. It cannot matter in comments, and Windows' dashes, quotes
+        # and times sign have the same bytes in nearly all of them.
+        text = data.decode("cp1252", errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+        for number, line in enumerate(text.split("\n"), 1):
+            if not normalise(line.partition("#")[0].translate(_QUOTES)).isascii():
+                raise InputError(f"line {number} is not Unicode text. Save the file as UTF-8.")
+    return text
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """TOML, with pasted signs and quotes read as the typed ones and Greek keys allowed."""
+    text = _BARE_KEY.sub(r'"\1"', normalise(text.translate(_QUOTES))).rstrip("\x1a\x00")
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("it nests lists or tables too deeply to be a problem file.") from None
+    except ValueError as error:
+        found = re.search(r"line (\d+)", str(error))
+        lines = text.rstrip().split("\n")
+        line = lines[min(int(found[1]), len(lines)) - 1 if found else -1].strip()
+        hint = "Write key = value, with formulas and words in double quotes"
+        if re.search(r"=\s*-?\d+,\d", line):
+            hint = "Write decimals with a point, and no thousands separator"
+        elif "overwrite" in str(error):
+            hint = "Give each key once"
+        raise InputError(f"it is not valid TOML at {excerpt(line)}: {error}. {hint}.") from None
+
+
+def with_settings(problem: Problem, settings: Iterable[str]) -> Problem:
+    """Apply ``KEY=VALUE`` settings. An empty value removes an optional key."""
+    changes: dict[str, Any] = {"parameters": {}}
+    for setting in settings:
+        name, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals or name in ("", "parameters"):
+            raise InputError(
+                f"--set takes KEY=VALUE, as in holding_cost=3, not {excerpt(setting)}."
+            )
+        try:
+            value = parse_toml(f"value = {text}")["value"]
+        except InputError:
+            value = text or None
+        named = name.startswith("parameters.")
+        (changes["parameters"] if named else changes)[name.removeprefix("parameters.")] = value
+    return problem.replace(**changes)

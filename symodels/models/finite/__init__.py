@@ -1,0 +1,5 @@
+"""Teng, Chang, Dye and Hung (2002): all the orders of a finite horizon, with partial backlogging."""
+
+from symodels.models.finite.problem import FiniteHorizon
+
+__all__ = ["FiniteHorizon"]

@@ -1,0 +1,101 @@
+"""Chain cycles into plans, for many items at once: the paper's Algorithms 1 and 2."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from symodels.core.structure import figures
+from symodels.models.rolling.cycle import Cycles
+from symodels.numeric.runtime import Array
+
+#: A cycle that ends this near a limit, relative to its length, ends on the limit.
+_SNAP = 1e-9
+
+
+class Rows(NamedTuple):
+    """Cycles of several items. `fixed` marks an end that was imposed rather than chosen."""
+
+    item: Array
+    start: Array
+    stockout: Array
+    end: Array
+    fixed: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """What bounds each item's plan. Every attribute has one entry, or row, per item.
+
+    Attributes
+    ----------
+    cycles : the most cycles
+    until : where the plan ends; infinite if nowhere
+    known : how far demand is known to be usable
+    cuts : the times that no cycle may cross, under the aligned policy
+    """
+
+    cycles: Array
+    until: Array
+    known: Array
+    cuts: Array
+
+
+def plan(first: Cycles, limits: Limits, step: Array, method: str) -> tuple[Rows, Array]:
+    """Every item's cycles, ordered by item and time, and which items found no next minimum."""
+    size = len(step)
+    start, step = first.values["start"].copy(), step.copy()
+    stuck, previous = np.zeros(size, bool), np.full(size, np.nan)
+    live, batches = np.arange(size), list[Rows]()
+    while len(live):
+        now = _starting(first, start).only(live)
+        begin, cuts, until = start[live], limits.cuts[live], limits.until[live]
+        cut = np.minimum(until, np.min(cuts, axis=1, where=cuts > begin[:, None], initial=np.inf))
+        cut = np.where(cut <= limits.known[live], cut, np.inf)
+        stockout, end = now.first_minimum(np.minimum(cut, limits.known[live]), step[live], method)
+        fixed = np.isfinite(cut) & ~(cut - end > _SNAP * (end - begin))
+        step[live] = np.where(fixed, step[live], 0.8 * (stockout - begin))
+        if fixed.any():
+            end[fixed] = cut[fixed]
+            stockout[fixed] = now.only(fixed).stockout_for(cut[fixed])
+        rows = Rows(live, begin, stockout, end, fixed)
+        crossed = np.any((previous[live, None] < cuts) & (cuts < until[:, None]), axis=1)
+        closing = fixed & (end == until) & ~crossed
+        kept = np.isfinite(end)
+        if batches and closing.any():
+            kept[closing] = ~_merge(first, batches[-1], Rows(*(column[closing] for column in rows)))
+        batches.append(Rows(*(column[kept] for column in rows)))
+        stuck[live] = np.isnan(end)
+        previous[live], start[live] = begin, end
+        live = live[(end < until) & (len(batches) < limits.cycles[live])]
+    rows = Rows(*map(np.concatenate, zip(*batches, strict=True)))
+    order = np.argsort(rows.item, kind="stable")
+    return Rows(*(column[order] for column in rows)), stuck
+
+
+def _starting(cycles: Cycles, start: Array) -> Cycles:
+    return replace(cycles, values={**cycles.values, "start": start})
+
+
+def _merge(everyone: Cycles, before: Rows, last: Rows) -> Array:
+    """Stretch each cycle in `before` over its item's `last` one where that is cheaper."""
+    at = np.searchsorted(before.item, last.item)
+    joined = _starting(everyone.only(last.item), before.start[at])
+    stockout = joined.stockout_for(last.end)
+    times = {
+        "start": np.array([before.start[at], before.start[at], last.start]),
+        "stockout": np.array([stockout, before.stockout[at], last.stockout]),
+        "end": np.array([last.end, before.end[at], last.end]),
+    }
+    parts = joined.structure.kernel(figures)({**joined.values, **times}, joined.rule)
+    together, first, second = parts[: len(joined.structure.declaration.parts)].sum(axis=0)
+    cheaper = together < first + second
+    at = at[cheaper]
+    before.stockout[at], before.end[at], before.fixed[at] = (
+        stockout[cheaper],
+        last.end[cheaper],
+        True,
+    )
+    return cheaper

@@ -1,0 +1,1 @@
+"""Compiled functions, quadrature, solvers and checks. This layer knows no inventory."""

@@ -1,0 +1,256 @@
+"""Minimise a sum of stage costs over ascending points between two fixed ends.
+
+A stage spans `legs` consecutive intervals and couples only neighbouring points, so the
+Hessian is tridiagonal and a Newton step takes linear time. Points may come to rest against
+each other, or on a *wall*: an end, or a place where the gradient jumps.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal, lapack
+
+from symodels.numeric.runtime import Array
+
+
+class Point(NamedTuple):
+    """The stage costs, and the gradient and Hessian bands of their sum."""
+
+    costs: Array
+    gradient: Array
+    diagonal: Array
+    band: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """A chain problem.
+
+    Attributes
+    ----------
+    stage : callable
+        From the ``legs + 1`` arrays of the stages' points to these rows: the cost, its
+        gradient, the Hessian's diagonal, and the band beside it.
+    legs : int
+    walls : ascending array
+        Both ends included.
+    """
+
+    stage: Callable[[Sequence[Array]], Array]
+    legs: int
+    walls: Array
+
+    @property
+    def span(self) -> float:
+        return float(self.walls[-1] - self.walls[0])
+
+    def columns(self, x: Array) -> list[Array]:
+        """For each position within a stage, that point of every stage."""
+        return [x[j : len(x) - self.legs + j : self.legs] for j in range(self.legs + 1)]
+
+    def at(self, x: Array) -> Point:
+        return self.assemble(self.stage(self.columns(x)))
+
+    def assemble(self, rows: Array) -> Point:
+        k = self.legs
+        sums = np.zeros((2, rows.shape[1] * k + 1))
+        for j in range(k + 1):
+            sums[:, j : sums.shape[1] - k + j : k] += rows[[1 + j, k + 2 + j]]
+        return Point(rows[0], sums[0], sums[1], rows[2 * k + 3 : 3 * k + 3].T.ravel())
+
+
+class Face:
+    """Which points are free to move at `x`, and the derivatives in those directions.
+
+    A tie or a wall is kept only while its multiplier has the right sign.
+    """
+
+    def __init__(self, chain: Chain, x: Array, point: Point) -> None:
+        self.x, self.point = x, point
+        self.tied = x[1:] == x[:-1]
+        self.pinned = chain.walls.take(np.searchsorted(chain.walls, x), mode="clip") == x
+        self.side = np.zeros(len(x))
+        self.is_open = not (self.tied.any() or self.pinned[1:-1].any())
+        reach = np.concatenate([[0.0], x[2:] - x[:-2], [0.0]])
+        self.length = np.maximum(reach, 1e-3 * chain.span / len(x))
+        #: A curvature too small to matter, next to the cost itself.
+        self.floor = 1e-7 * (np.abs(point.costs).mean() or 1.0) / self.length**2
+        if not self.is_open:
+            if self.pinned[1:-1].any():
+                self._leave_walls(chain)
+            self._untie()
+
+    def _leave_walls(self, chain: Chain) -> None:
+        x, nudge = self.x, 1e-13 * chain.span + 4 * np.spacing(np.abs(self.x))
+        first, last = x == x[0], x == x[-1]
+        left = chain.at(x + self.pinned * np.where(first, nudge, -nudge))
+        right = chain.at(x + self.pinned * np.where(last, -nudge, nudge))
+        for wall in np.unique(x[1:-1][self.pinned[1:-1]]):
+            members = 1 + np.flatnonzero(x[1:-1] == wall)
+            noise = 1e-5 * (self.floor * self.length)[members].max()
+            down = np.cumsum(left.gradient[members]) * (wall != x[0])
+            up = -np.cumsum(right.gradient[members][::-1]) * (wall != x[-1])
+            if down.max() > max(up.max(), noise):
+                self.side[members[: down.argmax() + 1]] = -1
+            elif up.max() > noise:
+                self.side[members[len(members) - 1 - up.argmax() :]] = 1
+        self.pinned &= self.side == 0
+        self.tied &= self.side[1:] == self.side[:-1]
+        leftward = self.side < 0
+        self.point = Point(
+            self.point.costs,
+            np.where(leftward, left.gradient, right.gradient),
+            np.where(leftward, left.diagonal, right.diagonal),
+            np.where(leftward[1:] | leftward[:-1], left.band, right.band),
+        )
+
+    def _untie(self) -> None:
+        group = self.groups
+        gradient = np.where(self.pinned, 0.0, np.nan_to_num(self.point.gradient))
+        mean = np.bincount(group, gradient) / np.bincount(group)
+        pull = np.cumsum(gradient - mean[group])[:-1]
+        self.tied &= self.pinned[1:] | (pull <= 1e-5 * (self.floor * self.length)[1:])
+
+    @property
+    def groups(self) -> Array:
+        """For each point, the number of the group that it moves with."""
+        return np.concatenate([[0], np.cumsum(~self.tied)])
+
+    def reduced(self) -> tuple[Array, Array, Array, Array, Array]:
+        """The gradient, diagonal, band, length and floor of the groups that can move."""
+        _, gradient, diagonal, band = self.point
+        if self.is_open:
+            return gradient[1:-1], diagonal[1:-1], band[1:-1], self.length[1:-1], self.floor[1:-1]
+        group = self.groups
+        moves = np.flatnonzero(np.bincount(group, self.pinned) == 0)
+        inner = np.bincount(group[1:], np.where(self.tied, 2 * band, 0.0), group[-1] + 1)
+        length = np.bincount(group, self.length)[moves]
+        return (
+            np.bincount(group, gradient)[moves],
+            (np.bincount(group, diagonal) + inner)[moves],
+            np.where(np.diff(moves) == 1, band[~self.tied][moves[:-1]], 0.0),
+            length,
+            self.floor[0] * (self.length[0] / length) ** 2,
+        )
+
+    def spread(self, step: Array) -> Array:
+        """A step of the groups that can move, as a step of every point."""
+        if self.is_open:
+            return np.concatenate([[0.0], step, [0.0]])
+        group = self.groups
+        steps = np.zeros(group[-1] + 1)
+        steps[np.bincount(group, self.pinned) == 0] = step
+        return steps[group]
+
+    def residual(self) -> float:
+        """The largest move that any one group asks for, relative to its room."""
+        gradient, diagonal, _, length, floor = self.reduced()
+        return float(np.max(np.abs(gradient) / ((np.abs(diagonal) + floor) * length), initial=0))
+
+    def curvature(self) -> float | None:
+        """The least eigenvalue of the reduced Hessian, scaled to a unit diagonal."""
+        _, diagonal, band, _, floor = self.reduced()
+        if not len(diagonal):
+            return None
+        size = np.sqrt(np.abs(diagonal) + floor)
+        diagonal, band = diagonal / size**2, band / (size[1:] * size[:-1])
+        if not math.isfinite(diagonal.sum() + band.sum()):
+            return math.nan
+        return float(eigvalsh_tridiagonal(diagonal, band, "i", (0, 0), False, tol=1e-11)[0])
+
+    def solve(self, right: Array) -> tuple[Array, bool]:
+        """Solve with the reduced Hessian, shifted until it is definite; say if it was shifted."""
+        gradient, diagonal, band, length, floor = self.reduced()
+        diagonal = np.where(np.isfinite(diagonal), diagonal, 0.0)
+        band = np.where(np.isfinite(band), band, 0.0) if len(band) else np.zeros(1)
+        size = np.abs(diagonal) + np.abs(gradient) / length + floor
+        for shift in (0.0, *(10.0**k for k in range(-9, 13)))[: 23 * bool(len(right))]:
+            *_, solution, failed = lapack.dptsv(diagonal + shift * size, band, right)
+            if not failed:
+                return solution, shift > 0
+        return np.zeros_like(right), True
+
+    def newton(self) -> tuple[Array, bool]:
+        """A descent step that keeps ties and walls it would otherwise run straight into."""
+        while True:
+            step, shifted = self.solve(-self.reduced()[0])
+            step = self.spread(step)
+            if self.is_open:
+                return step, shifted
+            crossing = (self.x[1:] == self.x[:-1]) & ~self.tied & (step[1:] < step[:-1])
+            returning = self.side * step < 0
+            if not (crossing.any() or returning.any()):
+                return step, shifted
+            self.tied |= crossing
+            self.pinned |= returning
+
+
+def minimise(chain: Chain, x: Array) -> tuple[Array, float]:
+    """A local minimum from the ascending points `x`, and its cost."""
+    point = chain.at(x)
+    for _ in range(200):
+        cost = point.costs.sum()
+        face = Face(chain, x, point)
+        if not math.isfinite(cost) or not math.isfinite(face.reduced()[0].sum()):
+            break
+        step, shifted = face.newton()
+        size = np.max(np.abs(step) / face.length)
+        if size < 1e-13 or (shifted and face.residual() < 1e-10):
+            break
+        # Each point stays between the walls on either side of it.
+        cell = np.where(
+            step < 0, np.searchsorted(chain.walls, x), np.searchsorted(chain.walls, x, "right")
+        )
+        cell = np.clip(cell, 1, len(chain.walls) - 1)
+        low, high = chain.walls[cell - 1], chain.walls[cell]
+        if size < 1e-7 and not shifted and face.is_open:
+            # Newton's method squares the error, so this step needs no evaluation to confirm it.
+            return _project(x + step, low, high, chain.span), float(cost)
+        for share in _shares(x, step, low, high, size):
+            trial = _project(x + share * step, low, high, chain.span)
+            there = chain.at(trial)
+            promised = np.dot(face.point.gradient[1:-1][trial[1:-1] != x[1:-1]], _moves(trial, x))
+            if there.costs.sum() <= cost + 1e-4 * min(promised, 0) + 1e-14 * abs(cost):
+                break
+        else:
+            break
+        if np.array_equal(trial, x):
+            break
+        x, point = trial, there
+    cost = float(point.costs.sum())
+    return x, cost if math.isfinite(cost) else math.inf
+
+
+def _moves(trial: Array, x: Array) -> Array:
+    change = (trial - x)[1:-1]
+    return change[change != 0]
+
+
+def _shares(x: Array, step: Array, low: Array, high: Array, size: float) -> list[float]:
+    """Step lengths to try, among them the one that just reaches the first obstacle."""
+    room = np.concatenate([np.diff(x), np.where(step < 0, x - low, high - x)])
+    speed = np.concatenate([-np.diff(step), np.abs(step)])
+    blocked = speed > room
+    first = min(1.0, 8 / size)
+    obstacle = [float((room[blocked] / speed[blocked]).min())] if blocked.any() else []
+    return sorted([first * 0.5**k for k in range(30)] + obstacle, reverse=True)
+
+
+def _project(x: Array, low: Array, high: Array, span: float) -> Array:
+    """The nearest ascending points within their cells; gaps of rounding size are closed."""
+    x = np.clip(x, low, high)
+    tiny = 1e-14 * span
+    x = np.where(x - low < tiny, low, np.where(high - x < tiny, high, x))
+    if np.all(x[1:] - x[:-1] > tiny):
+        return x
+    if np.any(x[1:] < x[:-1]):
+        from scipy.optimize import isotonic_regression
+
+        x = np.concatenate([x[:1], isotonic_regression(x[1:-1]).x, x[-1:]])
+    apart = np.concatenate([[True], x[1:] - x[:-1] > tiny])
+    return x[np.maximum.accumulate(np.where(apart, np.arange(len(x)), 0))]

@@ -1,0 +1,77 @@
+"""Expressions compiled into one function over arrays."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symodels.numeric.codegen import IMPORTS, source
+from symodels.numeric.runtime import Array, Rule, unit_rule
+from symodels.symbolic.nodes import depth, free
+
+Values = Mapping[str, Any]
+
+#: Quadrature nodes evaluated at a time, which bounds memory and keeps the arrays in cache.
+_CHUNK_NODES = 40_000
+_DEFAULT_RULE = Rule()
+
+
+class Kernel:
+    """Expressions in the working form as a NumPy function of their symbols.
+
+    Attributes
+    ----------
+    expressions : list of expressions
+    names : list of str
+        The symbols that a call needs values for.
+    source : str
+        The generated Python.
+    """
+
+    def __init__(self, expressions: Sequence[sp.Expr], name: str = "evaluate") -> None:
+        self.expressions = list(expressions)
+        together = sp.Tuple(*self.expressions)
+        symbols = sorted(free(together), key=lambda symbol: symbol.name)
+        self.names = [symbol.name for symbol in symbols]
+        self.depth = depth(together)
+        self.source = source(name, symbols, self.expressions)
+        namespace: dict[str, Any] = {}
+        # The source holds printed expressions and made-up identifiers, never a user's text.
+        exec(compile(IMPORTS + self.source, f"<symodels {name}>", "exec"), namespace)
+        self._function = namespace[name]
+
+    def __call__(self, values: Values, rule: Rule = _DEFAULT_RULE) -> Array:
+        """The expressions along a first axis, over the values broadcast together.
+
+        Where an expression is undefined or overflows the result is NaN or infinite, silently.
+        """
+        args = [np.float64(values[name]) for name in self.names]
+        shapes = {arg.shape for arg in args} - {()}
+        shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
+        size = math.prod(shape)
+        nodes = len(unit_rule(rule.level, self.depth > 1)[0]) * (1 + min(len(rule.mesh), 3))
+        chunk = max(1, _CHUNK_NODES // nodes**self.depth)
+        result = np.empty((len(self.expressions), *shape))
+        with np.errstate(all="ignore"):
+            if 0 < size <= chunk:
+                self._fill(result, args, rule)
+            elif size:
+                flat = [np.broadcast_to(arg, shape).ravel() if arg.ndim else arg for arg in args]
+                rows = result.reshape(len(result), size)
+                for start in range(0, size, chunk):
+                    part = slice(start, start + chunk)
+                    self._fill(rows[:, part], [a[part] if a.ndim else a for a in flat], rule)
+        return result
+
+    def _fill(self, result: Array, args: Sequence[Any], rule: Rule) -> None:
+        for i, value in enumerate(self._function(*args, rule, result.ndim - 1)):
+            result[i] = value
+
+
+def select(values: Values, index: Any) -> dict[str, Any]:
+    """The values for some of a batch's items. Scalars hold for every item."""
+    return {name: v[index] if isinstance(v, np.ndarray) else v for name, v in values.items()}

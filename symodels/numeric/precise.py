@@ -1,0 +1,100 @@
+"""Evaluation of the working form with mpmath, apart from the generated NumPy code."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import mpmath as mp
+import numpy as np
+import sympy as sp
+
+from symodels.numeric.runtime import Array
+from symodels.symbolic.nodes import CACHE_SIZE, Growth, Held, Int, Primitive, Switch, corners
+
+MAX_DIGITS = 200
+GUARD_DIGITS = 10
+
+_Scope = dict[Any, Any]
+_MESH = object()
+_FUNCTIONS: dict[Any, Callable[..., Any]] = {
+    sp.Add: lambda *terms: mp.fsum(terms),
+    sp.Mul: lambda *factors: mp.fprod(factors),
+    sp.Pow: lambda base, power: base**power,
+    Held: lambda value: value,
+    Growth: lambda n, k, z: z**n * mp.hyp1f1(1, n + 1, k * z) / mp.factorial(n),
+    Primitive: lambda q, z: z**q / q if q else mp.log(z),
+}
+
+
+def evaluate(expr: sp.Expr, values: Mapping[str, Any], mesh: Sequence[float] = ()) -> Any:
+    """An expression's value at mpmath's current precision, given its symbols' values by name."""
+    scope: _Scope = {name: mp.mpmathify(value) for name, value in values.items()}
+    return _function(expr)({**scope, _MESH: [mp.mpf(float(point)) for point in mesh]})
+
+
+@lru_cache(CACHE_SIZE)
+def _function(expr: sp.Expr) -> Callable[[_Scope], Any]:
+    if expr.is_Symbol:
+        key = expr if expr.is_Dummy else expr.name
+        return lambda scope: scope[key]
+    if not expr.args:
+        return lambda scope: expr._to_mpmath(mp.mp.prec, allow_ints=False)
+    if isinstance(expr, Int):
+        return _integral(expr)
+    args = [_function(arg) for arg in expr.args]
+    if isinstance(expr, Switch):
+        return lambda scope: args[1](scope) if args[0](scope) < 0 else args[2](scope)
+    function = _FUNCTIONS.get(expr.func) or getattr(mp, expr.func.__name__)
+    return lambda scope: function(*(arg(scope) for arg in args))
+
+
+def _integral(expr: Int) -> Callable[[_Scope], Any]:
+    f, x, lo, hi = expr.args
+    integrand, cuts = _function(f), [_function(corner) for corner in corners(f, x)]
+
+    def value(scope: _Scope) -> Any:
+        a, b = _function(lo)(scope), _function(hi)(scope)
+        points = {*scope[_MESH], *(cut(scope) for cut in cuts)}
+        inside = sorted((p for p in points if min(a, b) < p < max(a, b)), reverse=b < a)
+        if a == b:
+            return mp.mpf(0)
+        # mpmath's tolerance is absolute, so the integrand is brought to the order of 1.
+        scale = max(abs(integrand({**scope, x: a + (b - a) * k / 7})) for k in (1, 3, 6)) or 1
+        unit = [0, *((p - a) / (b - a) for p in inside), 1]
+
+        def scaled(u: Any) -> Any:
+            point = a + (b - a) * u
+            return 0 if point in (a, b) else integrand({**scope, x: point}) / scale
+
+        return scale * (b - a) * mp.quad(scaled, unit)
+
+    return value
+
+
+def refine(
+    residual: Callable[[list[Any]], Sequence[Any]],
+    correction: Callable[[Array], Array],
+    start: Sequence[Any],
+    scale: float,
+) -> list[Any] | None:
+    """Sharpen a root to mpmath's precision less `GUARD_DIGITS`; None if it does not settle.
+
+    `correction` solves with the Jacobian in floats. Each round then gains about ten digits
+    for one precise evaluation of the residual.
+    """
+    x = [mp.mpf(value) for value in start]
+    tolerance = scale * mp.mpf(10) ** (GUARD_DIGITS - 2 - mp.mp.dps)
+    for _ in range(mp.mp.dps // 3 + 3):
+        misses = residual(x)
+        size = max(map(abs, misses), default=0)
+        if size == 0:
+            return x
+        step = correction(np.array([float(miss / size) for miss in misses]))
+        if not np.isfinite(step).all():
+            return None
+        x = [value - size * float(change) for value, change in zip(x, step, strict=True)]
+        if size * float(np.abs(step).max()) < tolerance:
+            return x
+    return None

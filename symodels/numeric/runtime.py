@@ -1,0 +1,131 @@
+"""What generated code calls: quadrature over arrays, and functions that do not cancel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+_GAUSS_NODES = (10, 14, 32)
+FINEST_LEVEL = 5
+
+
+def growth(n: int, k: Any, z: Any) -> Any:
+    """``exp(k*z)`` integrated `n` times from 0, accurate for any `k`."""
+    if n == 1 and np.ndim(k) == 0:
+        return np.expm1(k * z) / k if abs(k) > 1e-150 else z * 1.0
+    x = k * z
+    ratio = np.where(x == 0, 1.0, np.expm1(x) / x)
+    if n > 1:
+        for j in range(1, n):
+            ratio = (ratio - 1 / math.factorial(j)) / x
+        series: Any = 0.0
+        for j in range(n + 17, n - 1, -1):
+            series = series * x + 1 / math.factorial(j)
+        ratio = np.where(np.abs(x) < 1, series, ratio)
+    return z**n * ratio
+
+
+def primitive(q: Any, z: Any) -> Any:
+    """A primitive of ``z**(q - 1)``."""
+    if np.ndim(q) == 0:
+        return np.power(z, q) / q if q != 0 else np.log(z)
+    return np.where(q == 0, np.log(z), np.power(z, q) / q)
+
+
+@cache
+def unit_rule(level: int, graded: bool) -> tuple[Array, Array]:
+    """Nodes and weights on [0, 1]: Gauss-Legendre, or tanh-sinh for singular ends."""
+    if not graded and level < len(_GAUSS_NODES):
+        nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_NODES[level])
+        return (nodes + 1) / 2, weights / 2
+    step = (1 / 4, 1 / 6, 1 / 10, 1 / 16, 1 / 28, 1 / 48)[level]
+    # Floats resolve 0 far better than 1, and a finer rule must see what a coarser one cut off.
+    tau = step * np.arange(-round(min(4.25 + level / 2, 5.75) / step), round(3.1 / step) + 1)
+    odds = np.exp(np.pi * np.sinh(tau))
+    return odds / (1 + odds), step * np.pi * np.cosh(tau) * odds / (1 + odds) ** 2
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """How integrals are computed.
+
+    Attributes
+    ----------
+    level : int
+        From 0 to `FINEST_LEVEL`; each level has more nodes than the one before.
+    mesh : ascending array
+        Points at which every integral is split, besides its own breakpoints.
+    """
+
+    level: int = 0
+    mesh: Array = field(default_factory=lambda: np.empty(0))
+
+    def finer(self) -> Rule:
+        return Rule(self.level + 1, self.mesh)
+
+    def integrate(
+        self,
+        integrands: Callable[[Array], Sequence[Array]],
+        lo: Any,
+        hi: Any,
+        ndim: int,
+        cuts: Sequence[Any] = (),
+        powers: Sequence[Any] = (),
+    ) -> list[Array]:
+        """Integrate several functions at once, over arrays of limits.
+
+        The nodes run along a new first axis, in front of the `ndim` axes of the caller, so
+        that the caller's arrays broadcast against them at any depth of nesting. The nodes are
+        graded unless all the integrands' `powers` are whole numbers.
+        """
+        graded = any(np.any((p < 0) | (p != np.round(p))) for p in powers)
+        nodes, weights = unit_rule(self.level, graded)
+        edges = self._edges(lo, hi, ndim, cuts) if len(cuts) or len(self.mesh) else None
+        column = (-1,) + (1,) * ndim
+        if edges is None:
+            left, width = lo, hi - lo
+            x, w = left + width * nodes.reshape(column), width * weights.reshape(column)
+        else:
+            left, width = edges[:-1], edges[1:] - edges[:-1]
+            x, w = left + width * nodes.reshape(*column, 1), width * weights.reshape(*column, 1)
+        if len(nodes) not in _GAUSS_NODES or graded:
+            w = np.where((x == left) | (x == left + width), 0.0, w)
+        if edges is not None:
+            x, w = x.reshape(-1, *x.shape[2:]), w.reshape(-1, *w.shape[2:])
+        return [_weighted(values, w) for values in integrands(x)]
+
+    def _edges(self, lo: Any, hi: Any, ndim: int, cuts: Sequence[Any]) -> Array | None:
+        """The ends of the panels along a first axis, or None if no interval needs splitting."""
+        low, high = np.minimum(lo, hi), np.maximum(lo, hi)
+        inside = [cut for cut in cuts if ((low < cut) & (cut < high)).any()]
+        if len(self.mesh):
+            first = np.searchsorted(self.mesh, low, side="right")
+            most = np.max(np.searchsorted(self.mesh, high) - first, initial=0, where=high > low)
+            inside += [self.mesh.take(first + j, mode="clip") for j in range(most)]
+        if not inside:
+            return None
+        shape = np.broadcast_shapes((1,) * ndim, low.shape, *{np.shape(cut) for cut in inside})
+        edges = np.empty((len(inside) + 2, *shape))
+        edges[0], edges[-1] = low, high
+        for j, cut in enumerate(inside, 1):
+            edges[j] = np.where((low < cut) & (cut < high), cut, high)
+        if len(inside) > 1:
+            edges.sort(axis=0)
+            edges = edges[: (edges < high).sum(axis=0).max() + 1]
+        return np.where(hi < lo, edges[::-1], edges) if np.any(hi < lo) else edges
+
+
+def _weighted(values: Array, weights: Array) -> Array:
+    total = np.einsum("i...,i...->...", values, weights)
+    if not math.isfinite(total.sum()):
+        # A singular end may be sampled by an empty panel or by a node that rounds onto it.
+        total = np.where(weights == 0, 0.0, values * weights).sum(axis=0)
+    return total

@@ -1,0 +1,175 @@
+"""Look a function of one variable over before any solver relies on it.
+
+A Gauss rule can step over a narrow peak, and so can the finer rule that checks it. Dense
+sampling, done once, finds where integrals must be split and where the function is unusable.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+
+from symodels.numeric.kernel import Kernel, Values
+from symodels.numeric.runtime import Array
+from symodels.symbolic.nodes import bind, corners, free, guards, root, walk
+
+_CELLS = 1024
+_SAMPLES_PER_CELL = 4
+_TOLERANCE = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What was found between two points.
+
+    Attributes
+    ----------
+    corners : array
+        Where the function switches from one formula to another.
+    mesh : array
+        Where integrals must be split, beyond the corners that generated code knows of.
+    usable_until : float
+        Where the function first is negative or undefined; infinite if nowhere.
+    fault : str
+        ``"negative"``, ``"undefined"`` or empty.
+    points, samples : arrays
+        The function on a fine ascending grid, up to `usable_until`.
+    """
+
+    corners: Array
+    mesh: Array
+    usable_until: float
+    fault: str
+    points: Array
+    samples: Array
+
+
+class Surveyor:
+    """Surveys one expression in `x`, for any values of its other symbols."""
+
+    def __init__(self, expr: sp.Expr, x: sp.Symbol) -> None:
+        self.x = x.name
+        lo, hi = sp.symbols("survey_from survey_to")
+        divisors = [
+            node.base
+            for node in walk(expr)
+            if node.is_Pow and not node.exp.is_nonnegative and x in free(node.base)
+        ]
+        curved = [guard for guard in guards(expr, x) if root(guard, x) is None]
+        self.function = Kernel([expr])
+        self.corners = Kernel(corners(expr, x))
+        self.guards = Kernel([x, *curved, *divisors])
+        self.moments = Kernel([bind(f, x, lo, hi) for f in (expr, expr * (x - lo))])
+
+    def __call__(self, values: Values, lo: float, hi: float) -> Survey:
+        def f(x: Array) -> Array:
+            return np.broadcast_to(self.function({**values, self.x: x})[0], np.shape(x))
+
+        known = self.corners(values)
+        found = self._zeros(values, np.linspace(lo, hi, _CELLS * _SAMPLES_PER_CELL + 1))
+        ends = np.unique([lo, hi, *(c for c in (*known, *found) if lo < c < hi)])
+        edges = np.unique(np.concatenate([_cells(ends, i) for i in range(len(ends) - 1)]))
+        shares = np.linspace(0, 1, _SAMPLES_PER_CELL, endpoint=False)
+        points = (edges[:-1, None] + np.diff(edges)[:, None] * shares).ravel()
+        # An end itself may be singular, as t^-0.5 is at 0, so it is sampled from either side.
+        nudge = np.maximum(1e-13 * (hi - lo), 4 * np.spacing(np.abs(ends)))
+        beside = [(ends + nudge)[:-1], (ends - nudge)[1:]]
+        points = np.unique(np.concatenate([np.setdiff1d(points, ends), *beside]))
+        samples = f(points)
+        until, fault = _first_fault(f, points, samples, ends)
+        mesh = self._mesh(values, edges[edges <= until], ends)
+        usable = points < until
+        mesh = np.union1d(mesh, found[(lo < found) & (found < hi)])
+        return Survey(ends[1:-1], mesh, until, fault, points[usable], samples[usable])
+
+    def _zeros(self, values: Values, grid: Array) -> Array:
+        """Where a guard that is not linear, or a divisor, changes sign."""
+        if len(self.guards.expressions) == 1:
+            return np.empty(0)
+        signs = self.guards({**values, self.x: grid})[1:] < 0
+        which, cell = np.nonzero(signs[:, 1:] != signs[:, :-1])
+
+        def changed(x: Array) -> Array:
+            now = self.guards({**values, self.x: x})[1 + which, np.arange(len(x))] < 0
+            return now != signs[which, cell]
+
+        return _bisect(changed, grid[cell], grid[cell + 1]) if len(cell) else np.empty(0)
+
+    def _mesh(self, values: Values, edges: Array, ends: Array) -> Array:
+        """Halve panels until one rule over each agrees with the sum over its cells."""
+
+        def moments(lo: Array, hi: Array) -> Array:
+            return self.moments({**values, "survey_from": lo, "survey_to": hi})
+
+        if len(edges) < 2:
+            return np.empty(0)
+        mass, moment = moments(edges[:-1], edges[1:])
+        moment = moment + mass * (edges[:-1] - edges[0])
+        masses, firsts = (np.concatenate([[0], np.cumsum(m)]) for m in (mass, moment))
+        marks = np.union1d(np.flatnonzero(np.isin(edges, ends)), [len(edges) - 1])
+        a, b, cuts = marks[:-1], marks[1:], []
+        while len(a):
+            whole, turning = moments(edges[a], edges[b])
+            offset, width = edges[a] - edges[0], edges[b] - edges[a]
+            summed = masses[b] - masses[a]
+            allowed = _TOLERANCE * np.abs(summed) + 1e-14 * np.abs(masses[b])
+            tilt = np.abs(turning + whole * offset - (firsts[b] - firsts[a])) / (width + offset)
+            split = (np.maximum(np.abs(whole - summed), tilt) > allowed) & (b - a > 1)
+            middle = (a + b)[split] // 2
+            cuts.append(edges[middle])
+            a, b = np.concatenate([a[split], middle]), np.concatenate([middle, b[split]])
+        return np.concatenate(cuts)
+
+
+def _cells(ends: Array, i: int) -> Array:
+    share = (ends[i + 1] - ends[i]) / (ends[-1] - ends[0])
+    least = 64 if len(ends) < 20 else 4
+    return np.linspace(ends[i], ends[i + 1], max(least, math.ceil(_CELLS * share)) + 1)
+
+
+def _bisect(past: Callable[[Array], Array], lo: Array, hi: Array) -> Array:
+    """The first points at which `past` holds, given that it does at `hi` and not at `lo`."""
+    for _ in range(48):
+        middle = (lo + hi) / 2
+        beyond = past(middle)
+        lo, hi = np.where(beyond, lo, middle), np.where(beyond, middle, hi)
+    return hi
+
+
+def _first_fault(
+    f: Callable[[Array], Array], points: Array, samples: Array, ends: Array
+) -> tuple[float, str]:
+    sizes = np.abs(np.where(np.isfinite(samples), samples, 0.0))
+    # Rounding may take a function that ends at zero just below it.
+    slack = 1e-12 * np.maximum.accumulate(np.append(sizes[1:], 0.0))
+    faults = [(math.inf, "")]
+    bad = np.flatnonzero(~np.isfinite(samples) | (samples < -slack))
+    if len(bad):
+        i = bad[0]
+        fault = "negative" if np.isfinite(samples[i]) else "undefined"
+        start = _bisect(
+            lambda x: ~(np.isfinite(y := f(x)) & (y >= 0)), points[[i - 1]], points[[i]]
+        )
+        near = ends[np.abs(ends - start[0]) <= 1e-12 * (ends[-1] - ends[0])]
+        faults.append((float(ends[0] if i == 0 else near[0] if len(near) else start[0]), fault))
+    # A pole has no integral if the function grows like 1/distance towards it.
+    for at, widths in ((ends[:-1], np.diff(ends)), (ends[1:], -np.diff(ends))):
+        far, near = np.abs(f(at + 1e-6 * widths)), np.abs(f(at + 1e-9 * widths))
+        poles = (near > 900 * far) & (far > 900 * np.abs(f(at + 1e-3 * widths)))
+        faults += [(float(pole), "undefined") for pole in at[poles]]
+    return min(faults)
+
+
+def is_log_concave(survey: Survey) -> bool:
+    """Whether the samples are positive and their logarithm bends only downwards."""
+    x, y = survey.points, survey.samples
+    if len(y) < 3 or np.any(y[1:-1] <= 0):
+        return False
+    x, y = x[y > 0], np.log(y[y > 0])
+    share = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
+    chord = y[:-2] + share * (y[2:] - y[:-2])
+    return bool(np.all(y[1:-1] >= chord - 1e-13 * (1 + np.abs(y[1:-1]))))

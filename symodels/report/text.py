@@ -1,0 +1,61 @@
+"""Results as tidy plain text."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from symodels.core.result import Result
+    from symodels.numeric.checks import Checks
+
+
+def column_text(values: Sequence[Any]) -> list[str]:
+    """A column's cells, with the same decimals and about seven digits for the largest."""
+    largest = max((abs(v) for v in values if isinstance(v, float) and math.isfinite(v)), default=0)
+    decimals = 6 - math.floor(math.log10(largest)) if largest else 0
+    style = f".{max(min(decimals, 4 if largest >= 1 else 9), 2)}f" if -6 < decimals < 10 else ".6g"
+    return [
+        "-" if v is None or v != v else format(v + 0.0, style) if isinstance(v, float) else str(v)
+        for v in values
+    ]
+
+
+def table_text(rows: Sequence[Mapping[str, Any]]) -> str:
+    """Rows as a table with right-aligned columns."""
+    columns = [[name, *column_text([row.get(name) for row in rows])] for name in rows[0]]
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+    return "\n".join("  ".join(line) for line in zip(*padded, strict=True))
+
+
+def checks_text(checks: Checks) -> str:
+    measures = {name: value for name, value in checks.items() if name != "passed"}
+    found = [
+        f"{name.replace('_', ' ')} {v + 0.0:.2g}" for name, v in measures.items() if v is not None
+    ]
+    return f"checks {'passed' if checks.passed else 'FAILED'}: {', '.join(found)}" if found else ""
+
+
+def result_text(result: Result) -> str:
+    fields = result.to_dict()
+    blocks = [f"{result.model}: {result.status}"]
+    if result.message:
+        blocks[0] += "\n" + textwrap.fill(result.message, 100)
+    if rows := fields["schedule"]:
+        blocks.append(table_text(rows))
+        amounts = {"cost": fields["cost"]}
+        amounts |= {f"  {name}": value for name, value in fields["parts"].items()}
+        amounts |= {name: v for name, v in result.details.items() if isinstance(v, int | float)}
+        cells = column_text(list(amounts.values()))
+        width = max(map(len, amounts)) + 2 + max(map(len, cells))
+        lines = zip(amounts, cells, strict=True)
+        blocks.append("\n".join(n.replace("_", " ") + c.rjust(width - len(n)) for n, c in lines))
+    notes = [checks_text(result.checks)] * bool(rows)
+    if "precise" in fields:
+        notes.append(f"cost in full: {fields['precise']['cost']}")
+    if result.details.get("uniqueness", {}).get("holds"):
+        notes.append("the paper's conditions for a unique optimum hold")
+    notes += [textwrap.fill(f"warning: {w}", 100) for w in result.warnings if w != result.message]
+    return "\n\n".join(filter(None, [*blocks, "\n".join(filter(None, notes))]))

@@ -1,0 +1,1 @@
+"""Formulas, phases and the calculus on them. This layer knows SymPy and no solver."""

@@ -1,0 +1,147 @@
+"""Conversion between plain SymPy and the engine's working form."""
+
+from __future__ import annotations
+
+from functools import cache, lru_cache, reduce
+from itertools import chain, count
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symodels.errors import InputError
+from symodels.symbolic.calculus import diff
+from symodels.symbolic.integrals import integral
+from symodels.symbolic.nodes import (
+    CACHE_SIZE,
+    Growth,
+    Held,
+    Int,
+    Prime,
+    Primitive,
+    Switch,
+    free,
+    larger,
+    smaller,
+    substitute,
+)
+
+
+def unevaluated(f: sp.Expr, x: sp.Symbol, lo: sp.Expr, hi: sp.Expr) -> sp.Expr:
+    """A `sympy.Integral` as given: its constructor would flatten it and fold `Piecewise`."""
+    if lo == hi or f == 0:
+        return sp.S.Zero
+    result = sp.Expr.__new__(sp.Integral, f, sp.Tuple(x, lo, hi))
+    result.is_commutative = True
+    return result
+
+
+@lru_cache(CACHE_SIZE)
+def lower(expr: sp.Expr, inner: bool = False) -> sp.Expr:
+    """Plain SymPy in the working form, with its integrals simplified."""
+    if not expr.args or isinstance(expr, Int):
+        return expr
+    if isinstance(expr, sp.Integral):
+        result = lower(expr.function, True)
+        for i, limit in enumerate(expr.limits, 1):
+            if len(limit) != 3:
+                raise InputError(f"the integral over {limit[0]} needs a lower and an upper limit.")
+            x, lo, hi = limit
+            nested = inner or i < len(expr.limits)
+            result = integral(result, x, lower(lo, inner), lower(hi, inner), inner=nested)
+        return result
+    if isinstance(expr, sp.Piecewise):
+        result = sp.nan
+        for value, condition in reversed(expr.args):
+            result = _select(condition, lower(value, inner), result)
+        return result
+    if isinstance(expr, sp.Derivative):
+        return reduce(diff, expr.variables, lower(expr.expr, inner))
+    if isinstance(expr, sp.Subs):
+        point = (lower(value, inner) for value in expr.point)
+        return substitute(lower(expr.expr, inner), dict(zip(expr.variables, point, strict=True)))
+    args = tuple(lower(arg, inner) for arg in expr.args)
+    if isinstance(expr, sp.Min | sp.Max):
+        return reduce(smaller if isinstance(expr, sp.Min) else larger, args)
+    if isinstance(expr, sp.Abs):
+        return Switch(args[0], -args[0], args[0])
+    if isinstance(expr, sp.Heaviside | sp.sign):
+        return Switch(args[0], -1 if isinstance(expr, sp.sign) else 0, 1)
+    return expr if args == expr.args else expr.func(*args)
+
+
+def _select(condition: sp.Basic, yes: sp.Expr, no: sp.Expr) -> sp.Expr:
+    if condition in (sp.true, sp.false):
+        return yes if condition else no
+    if isinstance(condition, sp.And):
+        return reduce(lambda rest, part: _select(part, rest, no), condition.args, yes)
+    if isinstance(condition, sp.Or):
+        return reduce(lambda rest, part: _select(part, yes, rest), condition.args, no)
+    if isinstance(condition, sp.Not):
+        return _select(condition.args[0], no, yes)
+    if isinstance(condition, sp.ITE):
+        test, first, second = condition.args
+        return _select(test, _select(first, yes, no), _select(second, yes, no))
+    if not condition.is_Relational:
+        raise InputError(f"the condition {condition} is not a comparison such as t < 2.")
+    gap = lower(condition.lhs) - lower(condition.rhs)
+    if condition.rel_op in ("==", "!="):
+        same, other = (yes, no) if condition.rel_op == "==" else (no, yes)
+        return Switch(gap, other, Switch(-gap, other, same))
+    gap = gap if condition.rel_op in ("<", ">=") else -gap
+    return Switch(gap, yes, no) if condition.rel_op in ("<", ">") else Switch(gap, no, yes)
+
+
+def plain(expr: sp.Expr) -> sp.Expr:
+    """The working form in plain SymPy, with readable names for the integration variables."""
+    taken = {symbol.name for symbol in free(expr)}
+
+    @cache
+    def variable(level: int) -> sp.Symbol:
+        names = chain("xuvw", (f"x_{i}" for i in count(1)))
+        unused = (name for name in names if name not in taken)
+        return sp.Symbol([next(unused) for _ in range(level + 1)][-1], real=True)
+
+    def visit(node: sp.Expr, level: int) -> sp.Expr:
+        if not node.args:
+            return node
+        if isinstance(node, Int):
+            f, x, lo, hi = node.args
+            body = visit(substitute(f, {x: variable(level)}), level + 1)
+            return unevaluated(body, variable(level), visit(lo, level), visit(hi, level))
+        args = [visit(arg, level) for arg in node.args]
+        if isinstance(node, Prime):
+            return _derivative(args[0], args[1:], [variable(level + i) for i in range(4)])
+        return _WRITTEN_OUT.get(node.func, node.func)(*args)
+
+    return visit(expr, 0)
+
+
+def _derivative(call: AppliedUndef, slots: list[sp.Integer], spare: list[sp.Symbol]) -> sp.Expr:
+    if all(arg.is_Symbol for arg in call.args) and len(set(call.args)) == len(call.args):
+        return sp.Derivative(call, *(call.args[i] for i in slots))
+    names = spare[: len(call.args)]
+    return sp.Subs(sp.Derivative(call.func(*names), *(names[i] for i in slots)), names, call.args)
+
+
+def _growth(n: sp.Integer, k: sp.Expr, z: sp.Expr) -> sp.Expr:
+    series = sp.Add(*((k * z) ** j / sp.factorial(j) for j in range(n)))
+    return (sp.exp(k * z) - series) / k**n
+
+
+def _piecewise(guard: sp.Expr, below: sp.Expr, above: sp.Expr) -> sp.Expr:
+    if guard == below - above:
+        return sp.Min(below, above, evaluate=False)
+    if guard == above - below:
+        return sp.Max(below, above, evaluate=False)
+    terms = sp.Add.make_args(guard)
+    left = sp.Add(*(term for term in terms if not term.could_extract_minus_sign()))
+    rest = above.args if isinstance(above, sp.Piecewise) else [(above, True)]
+    return sp.Piecewise((below, sp.Lt(left, left - guard)), *rest)
+
+
+_WRITTEN_OUT = {
+    Growth: _growth,
+    Switch: _piecewise,
+    Held: lambda inner: inner,
+    Primitive: lambda q, z: z**q / q,
+}
