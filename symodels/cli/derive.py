@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from enum import StrEnum
 from typing import Annotated
 
@@ -43,7 +44,7 @@ def derive(
         derivation = model_class(source).derive_general(case)
     else:
         derivation = open_problem(source, settings).derive(case)
-    writers = {
+    writers: dict[Format, Callable[[], str]] = {
         Format.text: derivation.__repr__,
         Format.latex: derivation.latex,
         Format.markdown: derivation.markdown,

@@ -65,11 +65,7 @@ class Number(Key):
     def range(self) -> str:
         if self.most < math.inf:
             return f"between {self.least:g} and {self.most:g}"
-        return (
-            f"{self.least:g} or more, never negative"
-            if self.least == 0
-            else f"{self.least:g} or more"
-        )
+        return "positive or 0, never negative" if self.least == 0 else f"{self.least:g} or more"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +92,7 @@ class Function(Number):
             for a, b in pairwise(values[i] for i in slots):
                 if kind == "ramp" and a > b:
                     raise InputError(f"ramp needs mu <= gamma, but mu = {a:g} and gamma = {b:g}.")
-                if a > b:
+                if kind == "piecewise" and a >= b:
                     raise InputError(f"piecewise needs ascending times, but {b:g} follows {a:g}.")
         return {self.slot(i): value for i, value in enumerate(values)}
 
@@ -108,10 +104,11 @@ class Count(Key):
     most: int
 
     def read(self, value: Any) -> int:
-        number = value
+        number: Any = value
         if isinstance(value, str) and not (formula := read_formula(value)).parameters:
             number = finite_value(formula.tree, {})
-        if isinstance(number, bool) or not isinstance(number, numbers.Real) or number % 1 != 0:
+        is_number = isinstance(number, numbers.Real) and not isinstance(number, bool)
+        if not is_number or number % 1 != 0:
             raise InputError(f"it must be a whole number, not {excerpt(value)}.")
         if not 1 <= int(number) <= self.most:
             raise InputError(

@@ -73,10 +73,10 @@ class OdeProblem(Problem):
     def _key(self, name: str) -> Function:
         return next(key for key in self.keys if key.name == name and isinstance(key, Function))
 
-    def _formula(self, name: str, values: Values | None = None, **at: Any) -> Array:
+    def _formula(self, name: str, **at: Any) -> Array:
         """The values of a key's formula at the given values of its variables."""
         kernel = self._structure.kernel(formula_value, name, self._key(name).variables)
-        found = kernel({**(self._numbers[name] if values is None else values), **at})[0]
+        found = kernel({**self._numbers[name], **at})[0]
         return np.broadcast_to(found, np.broadcast_shapes(*map(np.shape, at.values())))
 
     def _breakpoints(
@@ -199,8 +199,9 @@ class OdeProblem(Problem):
             names = [*model.parts, *model.outputs]
             expressions = dict(zip(names, self._structure.kernel(figures).expressions, strict=True))
             for row in rows:
+                point = values | row
                 for name in (*model.parts, "quantity"):
-                    row[name] = precise.evaluate(expressions[name], values | row, mesh)
+                    row[name] = precise.evaluate(expressions[name], point, mesh)
                 row["cost"] = mp.fsum(row[name] for name in model.parts)
 
             def total(name: str) -> sp.Float:

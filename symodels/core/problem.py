@@ -18,6 +18,8 @@ from symodels.symbolic.formula import Formula, finite_value, read_formula
 from symodels.symbolic.grammar import FUNCTIONS, NAME, normalise
 
 if TYPE_CHECKING:
+    from symodels.core.solved import Solved
+    from symodels.numeric.runtime import Array
     from symodels.symbolic.derivation import Derivation
 
 _HINTS = {
@@ -101,7 +103,7 @@ class Problem:
         used = frozenset().union(*map(_needs, read.values()))
         for name in parameters.keys() & read.keys() - used:
             raise InputError(
-                f"{name}: it is under [parameters], where no formula uses it. Move it above that line."
+                f"{name}: no formula uses it under [parameters]. Move it above that line."
             )
         self._validate()
 
@@ -140,8 +142,8 @@ class Problem:
             if name not in self._numbers:
                 unnamed = min(_needs(self._read[name]).difference(self.parameters))
                 raise InputError(
-                    f"{name}: the parameter '{unnamed}' has no value. Add '{unnamed} = ...' under "
-                    f"[parameters].{_HINTS.get(unnamed, '')}"
+                    f"{name}: the parameter '{unnamed}' has no value. Give it one "
+                    f"under [parameters].{_HINTS.get(unnamed, '')}"
                 )
         return {name: value for group in self._numbers.values() for name, value in group.items()}
 
@@ -175,11 +177,19 @@ class Problem:
     def _solve(self, method: str) -> Result:
         raise NotImplementedError
 
+    def _solve_arrays(self, changes: Mapping[str, Array], size: int) -> Solved | None:
+        """Solve many variations of this problem at once, if the model has a way to.
+
+        `changes` gives keys and parameters one number per item (one row, for a list). Items that
+        are invalid or in any way unusual are left out, for the caller to solve one by one.
+        """
+        return None
+
     def _refine(self, result: Result, digits: int) -> Result:
         raise InputError(f"{self.model} cannot be refined to more digits.")
 
     def evaluate(self, schedule: Any) -> float:
-        """The cost of a plan of your own, given as a table with the columns of `Result.schedule`."""
+        """The cost of a plan of your own, as a table with the columns of `Result.schedule`."""
         raise NotImplementedError
 
     def derive(self, case: str | int | None = None) -> Derivation:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -41,8 +42,7 @@ def read_schedule(
 
 def require_ascending(times: Mapping[str, Array], slack: float = 0.0) -> None:
     """Refuse a row whose times are not in the order given."""
-    names = list(times)
-    for early, late in zip(names, names[1:], strict=False):
+    for early, late in pairwise(times):
         wrong = np.flatnonzero(times[late] < times[early] - slack)
         if len(wrong):
             i = wrong[0]

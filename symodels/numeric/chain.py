@@ -1,4 +1,4 @@
-"""Minimise a sum of stage costs over ascending points between two fixed ends.
+"""A sum of stage costs over ascending points between two fixed ends.
 
 A stage spans `legs` consecutive intervals and couples only neighbouring points, so the
 Hessian is tridiagonal and a Newton step takes linear time. Points may come to rest against
@@ -39,11 +39,14 @@ class Chain:
     legs : int
     walls : ascending array
         Both ends included.
+    notches : ascending array
+        The lengths of a stage's first leg at which the gradient jumps. A leg may rest there too.
     """
 
     stage: Callable[[Sequence[Array]], Array]
     legs: int
     walls: Array
+    notches: Array
 
     @property
     def span(self) -> float:
@@ -75,6 +78,8 @@ class Face:
         self.tied = x[1:] == x[:-1]
         self.pinned = chain.walls.take(np.searchsorted(chain.walls, x), mode="clip") == x
         self.side = np.zeros(len(x))
+        #: For a leg that leaves a notch, whether it grows (1) or shrinks (-1).
+        self.stretch = np.zeros(len(x) - 1)
         self.is_open = not (self.tied.any() or self.pinned[1:-1].any())
         reach = np.concatenate([[0.0], x[2:] - x[:-2], [0.0]])
         self.length = np.maximum(reach, 1e-3 * chain.span / len(x))
@@ -84,6 +89,36 @@ class Face:
             if self.pinned[1:-1].any():
                 self._leave_walls(chain)
             self._untie()
+        if len(chain.notches):
+            self._leave_notches(chain)
+
+    def _leave_notches(self, chain: Chain) -> None:
+        x, nudge = self.x, 1e-12 * chain.span
+        lengths = np.diff(x)
+        first = np.arange(0, len(lengths), chain.legs)
+        first = first[np.abs(lengths[first, None] - chain.notches).min(axis=1) < nudge]
+        if not len(first):
+            return
+        # The leg is lengthened and shortened at its start, unless that cannot move.
+        at_end = self.pinned[first]
+        shift = np.zeros(len(x))
+        shift[first + at_end] = np.where(at_end, 2 * nudge, -2 * nudge)
+        longer, shorter = chain.at(x + shift), chain.at(x - shift)
+
+        def pull(point: Point) -> Array:
+            """How much the cost falls as the leg grows."""
+            early, late = point.gradient[first], point.gradient[first + 1]
+            free = np.where(self.pinned[first + 1], early, (early - late) / 2)
+            return np.where(at_end, -late, free)
+
+        noise = 1e-5 * (self.floor * self.length)[first + 1]
+        stretch = np.where(pull(longer) > noise, 1, np.where(pull(shorter) < -noise, -1, 0))
+        self.stretch[first], self.tied[first], self.is_open = stretch, stretch == 0, False
+        bands = [band.copy() for band in self.point[1:]]
+        for band, grown, shrunk in zip(bands, longer[1:], shorter[1:], strict=True):
+            for j in (first, first + 1)[: 1 + (len(band) == len(x))]:
+                band[j] = np.where(stretch > 0, grown[j], shrunk[j])
+        self.point = Point(self.point.costs, *bands)
 
     def _leave_walls(self, chain: Chain) -> None:
         x, nudge = self.x, 1e-13 * chain.span + 4 * np.spacing(np.abs(self.x))
@@ -183,74 +218,9 @@ class Face:
             if self.is_open:
                 return step, shifted
             crossing = (self.x[1:] == self.x[:-1]) & ~self.tied & (step[1:] < step[:-1])
+            crossing |= ~self.tied & (self.stretch * np.diff(step) < 0)
             returning = self.side * step < 0
             if not (crossing.any() or returning.any()):
                 return step, shifted
             self.tied |= crossing
             self.pinned |= returning
-
-
-def minimise(chain: Chain, x: Array) -> tuple[Array, float]:
-    """A local minimum from the ascending points `x`, and its cost."""
-    point = chain.at(x)
-    for _ in range(200):
-        cost = point.costs.sum()
-        face = Face(chain, x, point)
-        if not math.isfinite(cost) or not math.isfinite(face.reduced()[0].sum()):
-            break
-        step, shifted = face.newton()
-        size = np.max(np.abs(step) / face.length)
-        if size < 1e-13 or (shifted and face.residual() < 1e-10):
-            break
-        # Each point stays between the walls on either side of it.
-        cell = np.where(
-            step < 0, np.searchsorted(chain.walls, x), np.searchsorted(chain.walls, x, "right")
-        )
-        cell = np.clip(cell, 1, len(chain.walls) - 1)
-        low, high = chain.walls[cell - 1], chain.walls[cell]
-        if size < 1e-7 and not shifted and face.is_open:
-            # Newton's method squares the error, so this step needs no evaluation to confirm it.
-            return _project(x + step, low, high, chain.span), float(cost)
-        for share in _shares(x, step, low, high, size):
-            trial = _project(x + share * step, low, high, chain.span)
-            there = chain.at(trial)
-            promised = np.dot(face.point.gradient[1:-1][trial[1:-1] != x[1:-1]], _moves(trial, x))
-            if there.costs.sum() <= cost + 1e-4 * min(promised, 0) + 1e-14 * abs(cost):
-                break
-        else:
-            break
-        if np.array_equal(trial, x):
-            break
-        x, point = trial, there
-    cost = float(point.costs.sum())
-    return x, cost if math.isfinite(cost) else math.inf
-
-
-def _moves(trial: Array, x: Array) -> Array:
-    change = (trial - x)[1:-1]
-    return change[change != 0]
-
-
-def _shares(x: Array, step: Array, low: Array, high: Array, size: float) -> list[float]:
-    """Step lengths to try, among them the one that just reaches the first obstacle."""
-    room = np.concatenate([np.diff(x), np.where(step < 0, x - low, high - x)])
-    speed = np.concatenate([-np.diff(step), np.abs(step)])
-    blocked = speed > room
-    first = min(1.0, 8 / size)
-    obstacle = [float((room[blocked] / speed[blocked]).min())] if blocked.any() else []
-    return sorted([first * 0.5**k for k in range(30)] + obstacle, reverse=True)
-
-
-def _project(x: Array, low: Array, high: Array, span: float) -> Array:
-    """The nearest ascending points within their cells; gaps of rounding size are closed."""
-    x = np.clip(x, low, high)
-    tiny = 1e-14 * span
-    x = np.where(x - low < tiny, low, np.where(high - x < tiny, high, x))
-    if np.all(x[1:] - x[:-1] > tiny):
-        return x
-    if np.any(x[1:] < x[:-1]):
-        from scipy.optimize import isotonic_regression
-
-        x = np.concatenate([x[:1], isotonic_regression(x[1:-1]).x, x[-1:]])
-    apart = np.concatenate([[True], x[1:] - x[:-1] > tiny])
-    return x[np.maximum.accumulate(np.where(apart, np.arange(len(x)), 0))]

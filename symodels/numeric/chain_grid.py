@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from symodels.numeric.chain import Chain, minimise
+from symodels.numeric.chain import Chain
+from symodels.numeric.chain_newton import minimise
 from symodels.numeric.runtime import Array
 
 #: Given the point at which a leg is anchored and a point inside it, the leg's cost per length.
@@ -72,9 +73,9 @@ class Grid:
                     i, after = options.argmin(), (leg + 1) % legs
                     cost[after, j] = options[i] + closes * stage_cost
                     count[after, j] = count[leg, before[i]] + closes
-            if legs > 1:  # a stage may begin with an empty leg right where the last one ended
-                if cost[0, j] < cost[1, j]:
-                    cost[1, j], count[1, j] = cost[0, j], count[0, j]
+            # A stage may begin with an empty leg right where the last one ended.
+            if legs > 1 and cost[0, j] < cost[1, j]:
+                cost[1, j], count[1, j] = cost[0, j], count[0, j]
         return max(1, int(count[0, -1]))
 
     def plans(self, expected: Array) -> Iterator[tuple[float, Array]]:

@@ -95,6 +95,6 @@ def least_curvature(hessians: Array, floor: Any = 0.0) -> Array:
     size = np.where(size > 0, size, 1.0)
     with np.errstate(all="ignore"):
         scaled = hessians / size[..., :, None] / size[..., None, :]
-    finite = np.isfinite(scaled).all(axis=(-2, -1))
+    finite = np.asarray(np.isfinite(scaled).all(axis=(-2, -1)))
     least = np.linalg.eigvalsh(np.where(finite[..., None, None], scaled, 0.0))[..., 0]
     return np.where(finite, least, math.nan)

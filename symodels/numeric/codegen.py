@@ -17,7 +17,7 @@ from sympy.printing.codeprinter import PrintMethodNotImplementedError
 from sympy.printing.numpy import SciPyPrinter
 
 from symodels.errors import InputError
-from symodels.symbolic.nodes import Held, Int, Primitive, corners, free, rewrite, walk
+from symodels.symbolic.nodes import Held, Int, corners, rewrite, rough_powers, walk
 
 _RESERVED = {"numpy", "scipy", "functools", "rule", "ndim", "growth", "primitive", "abs", "Rule"}
 IMPORTS = "import numpy\nfrom symodels.numeric.runtime import Rule, growth, primitive\n"
@@ -98,7 +98,7 @@ class _Writer:
         nesting: int,
     ) -> list[str]:
         together = sp.Tuple(*fs)
-        cuts, powers = corners(together, x), _powers(together, x)
+        cuts, powers = corners(together, x), rough_powers(together, x)
         lines, (first, last, *rest) = self.scope([lo, hi, *cuts, *powers], nesting)
         if x not in self.names:
             self.names[x] = self.identifier(x.name)
@@ -117,22 +117,6 @@ class _Writer:
 
 def _body(lines: list[str], values: list[str]) -> list[str]:
     return [f"    {line}" for line in (*lines, "return [", *(f"    {v}," for v in values), "]")]
-
-
-def _powers(expr: sp.Basic, x: sp.Symbol) -> list[sp.Expr]:
-    """The exponents that make an integrand singular unless they are whole numbers."""
-    found = []
-    for node in walk(expr):
-        if node.is_Pow and not node.exp.is_Integer and free(node.base) - (free(expr) - {x}):
-            found.append(node.exp)
-        elif isinstance(node, Primitive) and x in free(node):
-            found.append(node.args[0])
-        elif isinstance(node, sp.log) and x in free(node):
-            found.append(sp.S.Half)
-    outer = free(expr) - {x}
-    return list(
-        dict.fromkeys(p if free(p) <= outer and not p.has(Int) else sp.S.Half for p in found)
-    )
 
 
 def source(name: str, arguments: Sequence[sp.Symbol], exprs: Sequence[sp.Expr]) -> str:

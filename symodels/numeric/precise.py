@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
@@ -11,20 +12,39 @@ import numpy as np
 import sympy as sp
 
 from symodels.numeric.runtime import Array
-from symodels.symbolic.nodes import CACHE_SIZE, Growth, Held, Int, Primitive, Switch, corners
+from symodels.symbolic.nodes import (
+    CACHE_SIZE,
+    Growth,
+    Held,
+    Int,
+    Primitive,
+    Switch,
+    corners,
+    rough_powers,
+)
 
 MAX_DIGITS = 200
 GUARD_DIGITS = 10
 
 _Scope = dict[Any, Any]
 _MESH = object()
+
+
+def _growth(n: Any, k: Any, z: Any) -> Any:
+    return z**n * mp.hyp1f1(1, n + 1, k * z) / mp.factorial(n)
+
+
+def _primitive(q: Any, z: Any) -> Any:
+    return z**q / q if q else mp.log(z)
+
+
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     sp.Add: lambda *terms: mp.fsum(terms),
     sp.Mul: lambda *factors: mp.fprod(factors),
-    sp.Pow: lambda base, power: base**power,
-    Held: lambda value: value,
-    Growth: lambda n, k, z: z**n * mp.hyp1f1(1, n + 1, k * z) / mp.factorial(n),
-    Primitive: lambda q, z: z**q / q if q else mp.log(z),
+    sp.Pow: operator.pow,
+    Held: operator.pos,
+    Growth: _growth,
+    Primitive: _primitive,
 }
 
 
@@ -54,6 +74,8 @@ def _integral(expr: Int) -> Callable[[_Scope], Any]:
     f, x, lo, hi = expr.args
     integrand, cuts = _function(f), [_function(corner) for corner in corners(f, x)]
 
+    powers = [_function(power) for power in rough_powers(f, x)]
+
     def value(scope: _Scope) -> Any:
         a, b = _function(lo)(scope), _function(hi)(scope)
         points = {*scope[_MESH], *(cut(scope) for cut in cuts)}
@@ -68,6 +90,10 @@ def _integral(expr: Int) -> Callable[[_Scope], Any]:
             point = a + (b - a) * u
             return 0 if point in (a, b) else integrand({**scope, x: point}) / scale
 
+        if all(mp.isint(p) and p >= 0 for p in (power(scope) for power in powers)):
+            total, error = mp.quad(scaled, unit, method="gauss-legendre", error=True, maxdegree=6)
+            if error <= 100 * mp.eps:
+                return scale * (b - a) * total
         return scale * (b - a) * mp.quad(scaled, unit)
 
     return value

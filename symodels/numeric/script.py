@@ -24,7 +24,7 @@ def script(derivation: Derivation) -> str:
     model = derivation.concrete()
     if unknown := sorted({str(call.func) for call in model.value.atoms(AppliedUndef)}):
         raise InputError(
-            f"Python needs a formula for {' and '.join(unknown)}. Derive a problem file or an example."
+            f"Python needs a formula for {' and '.join(unknown)}. Derive a file or an example."
         )
     others = sorted(free(model.value) - {*model.decisions}, key=lambda symbol: symbol.name)
     arguments: list[sp.Symbol] = [*model.decisions, *others]

@@ -71,7 +71,8 @@ class Surveyor:
 
         known = self.corners(values)
         found = self._zeros(values, np.linspace(lo, hi, _CELLS * _SAMPLES_PER_CELL + 1))
-        ends = np.unique([lo, hi, *(c for c in (*known, *found) if lo < c < hi)])
+        margin = 1e-12 * (hi - lo)
+        ends = np.unique([lo, hi, *(c for c in (*known, *found) if lo + margin < c < hi - margin)])
         edges = np.unique(np.concatenate([_cells(ends, i) for i in range(len(ends) - 1)]))
         shares = np.linspace(0, 1, _SAMPLES_PER_CELL, endpoint=False)
         points = (edges[:-1, None] + np.diff(edges)[:, None] * shares).ravel()
@@ -83,7 +84,7 @@ class Surveyor:
         until, fault = _first_fault(f, points, samples, ends)
         mesh = self._mesh(values, edges[edges <= until], ends)
         usable = points < until
-        mesh = np.union1d(mesh, found[(lo < found) & (found < hi)])
+        mesh = np.union1d(mesh, found[np.isin(found, ends[1:-1])])
         return Survey(ends[1:-1], mesh, until, fault, points[usable], samples[usable])
 
     def _zeros(self, values: Values, grid: Array) -> Array:
@@ -162,6 +163,20 @@ def _first_fault(
         poles = (near > 900 * far) & (far > 900 * np.abs(f(at + 1e-3 * widths)))
         faults += [(float(pole), "undefined") for pole in at[poles]]
     return min(faults)
+
+
+def landmarks(survey: Survey) -> Array:
+    """The samples at which the function turns, and those at which it falls most steeply."""
+    x, y = survey.points, survey.samples
+    if len(y) < 4:
+        return np.empty(0)
+    slope = np.diff(y) / np.diff(x)
+    noise = 1e-13 * np.abs(y[1:]) / np.diff(x)
+    peaks = (slope[:-1] >= 0) & (slope[1:] < -noise[1:])
+    troughs = (slope[:-1] <= 0) & (slope[1:] > noise[1:])
+    middle = slope[1:-1]
+    steepest = (middle < np.minimum(slope[:-2], 0) - noise[1:-1]) & (middle <= slope[2:])
+    return np.concatenate([x[1:-1][peaks | troughs], x[1:-2][steepest]])
 
 
 def is_log_concave(survey: Survey) -> bool:

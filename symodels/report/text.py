@@ -52,6 +52,14 @@ def result_text(result: Result) -> str:
         width = max(map(len, amounts)) + 2 + max(map(len, cells))
         lines = zip(amounts, cells, strict=True)
         blocks.append("\n".join(n.replace("_", " ") + c.rjust(width - len(n)) for n, c in lines))
+    for name, table in fields.items():
+        if (
+            name in result.details
+            and isinstance(table, list)
+            and table
+            and isinstance(table[0], dict)
+        ):
+            blocks.append(f"{name}\n{table_text(table)}")
     notes = [checks_text(result.checks)] * bool(rows)
     if "precise" in fields:
         notes.append(f"cost in full: {fields['precise']['cost']}")

@@ -19,7 +19,6 @@ from symodels.symbolic.nodes import (
     free,
     rewrite,
     root,
-    slope,
     substitute,
     walk,
 )
@@ -139,7 +138,7 @@ def _beside(f: sp.Expr, x: sp.Symbol, corner: sp.Expr, guards: set[sp.Expr], sid
 
     def choose(node: sp.Expr) -> sp.Expr | None:
         if isinstance(node, Switch) and node.args[0] in guards:
-            return Switch(side * slope(node.args[0], x), *node.args[1:])
+            return Switch(side * diff(node.args[0], x), *node.args[1:])
         return None
 
     return substitute(rewrite(f, choose), {x: corner})

@@ -82,12 +82,31 @@ class Declaration:
 
     @cached_property
     def conditions(self) -> list[sp.Expr]:
-        """For each decision, an expression that is zero where its derivative is."""
+        """Expressions that are all zero at an optimum."""
         return self.conditions_with(self.value)
 
     @cached_property
     def hessian(self) -> list[list[sp.Expr]]:
         return self.hessian_with(self.value, self.gradient)
+
+    @cached_property
+    def gaps(self) -> list[sp.Expr]:
+        """For each constraint, what is 0 (for an equation) or at most 0 where it holds."""
+        pairs = ((c.lhs, c.rhs) if c.rel_op == "==" else (c.lts, c.gts) for c in self.constraints)
+        return [gather(lower(less) - lower(more)) for less, more in pairs]
+
+    @cached_property
+    def jacobian(self) -> list[list[sp.Expr]]:
+        """The gradient of each of the `gaps`."""
+        return [[gather(diff(gap, x)) for x in self.decisions] for gap in self.gaps]
+
+    @cached_property
+    def multipliers(self) -> list[sp.Symbol]:
+        """One for each constraint. The Lagrangian is the objective plus these times the `gaps`."""
+        taken, stem = {s.name for s in free(sp.Tuple(self.value, *self.gaps))}, "lambda"
+        while any(name.startswith(f"{stem}_") for name in taken):
+            stem += "L"
+        return [sp.Symbol(f"{stem}_{i + 1}", real=True) for i in range(len(self.gaps))]
 
     def gradient_with(self, value: sp.Expr) -> list[sp.Expr]:
         """The gradient, by the quotient rule, with `value` standing for the objective."""
@@ -96,8 +115,18 @@ class Declaration:
         return [(marginal - diff(length, x) * value) / length for x, marginal in pairs]
 
     def conditions_with(self, value: sp.Expr) -> list[sp.Expr]:
-        """The first-order conditions, with `value` standing for the objective."""
-        return [vanishing_part(g, frozenset(self.decisions)) for g in self.gradient_with(value)]
+        """The first-order conditions, with `value` standing for the objective.
+
+        With constraints they are the Lagrangian's gradient, then each equation's gap and each
+        inequality's gap times its multiplier.
+        """
+        gradient = self.gradient_with(value)
+        if not self.constraints:
+            return [vanishing_part(g, frozenset(self.decisions)) for g in gradient]
+        for multiplier, row in zip(self.multipliers, self.jacobian, strict=True):
+            gradient = [g + multiplier * entry for g, entry in zip(gradient, row, strict=True)]
+        rows = zip(self.constraints, self.multipliers, self.gaps, strict=True)
+        return gradient + [gap if c.rel_op == "==" else m * gap for c, m, gap in rows]
 
     def hessian_with(self, value: sp.Expr, gradient: Sequence[sp.Expr]) -> list[list[sp.Expr]]:
         """The Hessian in terms of stand-ins. With zeros for `gradient`, at a stationary point."""

@@ -125,8 +125,12 @@ class Derivation:
         ]
 
         def lines(pairs: Sequence[tuple[sp.Expr, sp.Expr]]) -> list[Line]:
-            return [Line(_equal(left, plain(right))) for left, right in pairs]
+            return [Line(_equal(left, self._plain(right))) for left, right in pairs]
 
+        constraints = [
+            Line((sp.Eq if c.rel_op == "==" else sp.Le)(self._plain(gap), 0, evaluate=False))
+            for c, gap in zip(model.constraints, model.gaps, strict=True)
+        ]
         legend = ", ".join(f"{symbol} is {name}" for name, symbol in self.symbols.items())
         given = [Line(_equal(*pair)) for pair in (*self.definitions.items(), *self.values.items())]
         sections = [
@@ -135,10 +139,11 @@ class Derivation:
             Section("Inventory equations", self._stretches[0]),
             Section("Levels", self._stretches[1]),
             Section("Cost", lines([(cost, model.value)]), self.note),
+            Section("Constraints", constraints),
             Section("Gradient", lines(list(zip(slopes, model.gradient_with(cost), strict=True)))),
             Section(
                 "First-order conditions",
-                [Line(_equal(plain(entry), 0)) for entry in model.conditions_with(cost)],
+                [Line(_equal(self._plain(entry), 0)) for entry in model.conditions_with(cost)],
             ),
             Section("Hessian", lines(seconds)),
         ]
@@ -156,7 +161,7 @@ class Derivation:
     @cached_property
     def _stretches(self) -> tuple[list[Line], list[Line]]:
         """The lines that state the ODEs with their boundary values, and those of the levels."""
-        odes, levels = [], []
+        odes, levels = list[Line](), list[Line]()
         for phase in self.general.phases.values():
             cut = self.case.stretches(phase) if self.case else [(phase.start, phase.end, None)]
             stocks = [sp.Function(f"I_{len(levels) + i + 1}") for i in range(len(cut))]
@@ -164,16 +169,19 @@ class Derivation:
                 rate, solution = lower(phase.rate), lower(phase.at(t))
                 if case:
                     rate, solution = case.resolve(rate), case.resolve(solution)
-                rate = plain(rate).xreplace({level: stock(t)})
+                rate = self._plain(rate).xreplace({level: stock(t)})
                 odes.append(Line(_equal(sp.Derivative(stock(t), t), rate), (lo, t, hi)))
-                levels.append(Line(_equal(stock(t), plain(gather(solution))), (lo, t, hi)))
+                levels.append(Line(_equal(stock(t), self._plain(gather(solution))), (lo, t, hi)))
             known = lower(phase.known_level)
-            known = plain(self.case.resolve(known) if self.case else known)
+            known = self._plain(self.case.resolve(known) if self.case else known)
             odes.append(Line(_equal(stocks[0 if phase.forward else -1](phase.known_time), known)))
         return odes, levels
 
+    def _plain(self, expr: sp.Expr) -> sp.Expr:
+        return plain(expr, sp.Tuple(*self.definitions.values()).free_symbols)
+
     def _shown(self, expr: sp.Expr) -> sp.Expr:
-        return self._defined(plain(expr))
+        return self._defined(self._plain(expr))
 
     def _defined(self, expr: sp.Basic) -> sp.Basic:
         """The expression with each named function's formula written in."""

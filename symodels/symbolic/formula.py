@@ -42,14 +42,12 @@ def algebra(library: Any, number: Callable[[float], Any], **special: Callable[..
     }
 
 
-def _literal(value: float) -> sp.Expr:
-    return sp.Integer(value) if value.is_integer() and abs(value) < 1e15 else sp.Float(value)
-
-
 FLOATS = algebra(math, float, pow=math.pow)
 #: Numbers count as the decimals that were typed, not as their nearest floats.
 DECIMALS = algebra(mpmath, lambda value: mpmath.mpf(repr(value)))
-_SYMPY = algebra(sp, _literal, add=sp.Add, mul=sp.Mul, min=sp.Min, max=sp.Max)
+_SYMPY = algebra(
+    sp, lambda value: sp.Rational(repr(value)), add=sp.Add, mul=sp.Mul, min=sp.Min, max=sp.Max
+)
 _WORKING = {
     **_SYMPY,
     "abs": lambda x: Switch(x, -x, x),
@@ -155,7 +153,7 @@ class Formula:
 
         names = {**dict(enumerate(slots)), **variables, **dict.fromkeys(self.variables[:1], axis)}
         shape = evaluate(self.shape, names, {**_WORKING, "piecewise": switch, "ramp": ramp})
-        return substitute(shape, {axis: variables[name] for name in self.variables[:1]})
+        return substitute(shape, {axis: variables[self.variables[0]]})
 
     def expression(self, variables: Mapping[str, sp.Expr] | None = None) -> sp.Expr:
         """The formula in plain SymPy, with its parameters as symbols."""
@@ -227,7 +225,8 @@ def read_formula(value: Any, variables: tuple[str, ...] = ()) -> Formula:
     if isinstance(value, str):
         return _read_text(value, variables)
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        if not abs(value) <= 1e308:
+        size: Any = abs(value)
+        if not size <= 1e308:
             raise InputError(f"{excerpt(value)} is not a finite number.")
         return Formula(("number", float(value)), variables)
     if isinstance(value, sp.Expr):
@@ -292,8 +291,8 @@ def as_text(expr: sp.Expr, variables: tuple[str, ...]) -> str:
                 parts = [write(part) for value, until in pieces for part in (value, until.gts)]
                 return f"piecewise({', '.join(parts)}, {write(last)})"
         raise InputError(
-            f"{excerpt(node)} cannot be part of a formula. Formulas have + - * / ^, exp, log, sqrt, "
-            "sin, cos, Abs, Min, Max, and Piecewise with conditions t < ... and a last True."
+            f"{excerpt(node)} cannot be part of a formula. Formulas have + - * / ^, exp, log, "
+            "sqrt, sin, cos, Abs, Min, Max, and Piecewise with conditions t < ... and a last True."
         )
 
     return write(expr)

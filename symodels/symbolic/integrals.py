@@ -46,13 +46,16 @@ def integral(f: sp.Expr, x: sp.Symbol, lo: sp.Expr, hi: sp.Expr, *, inner: bool 
     return bind(f, x, lo, hi) if swapped is None else swapped
 
 
+def _without(f: sp.Expr, factors: list[sp.Expr]) -> sp.Expr:
+    """A product less some of its factors. Dividing would leave ``exp(a + b)/exp(a + b)``."""
+    return sp.Mul(*(g for g in sp.Mul.make_args(f) if g not in factors))
+
+
 def _terms(f: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     """Multiply out a sum that holds integrals, so that each can be swapped on its own."""
-    factors = sp.Mul.make_args(f)
-    for i, factor in enumerate(factors):
+    for factor in sp.Mul.make_args(f):
         if factor.is_Add and depth(factor) and x in free(factor):
-            rest = sp.Mul(*factors[:i], *factors[i + 1 :])
-            return [rest * term for term in factor.args]
+            return [_without(f, [factor]) * term for term in factor.args]
     return [f]
 
 
@@ -66,7 +69,7 @@ def _swapped(f: sp.Expr, x: sp.Symbol, lo: sp.Expr, hi: sp.Expr, inner: bool) ->
         limits = {(x, hi): (lo, u), (lo, x): (u, hi)}.get((a, b))
         if limits is None:
             continue
-        closed = _closed(f / factor * substitute(body, {bound: u}), x, *limits, True)
+        closed = _closed(_without(f, [factor]) * substitute(body, {bound: u}), x, *limits, True)
         if closed is not None:
             return integral(closed, u, lo, hi, inner=inner)
     return None
@@ -123,7 +126,7 @@ def _degree(f: sp.Expr, x: sp.Symbol) -> float:
 def _by_parts(f: sp.Expr, x: sp.Symbol, lo: sp.Expr, hi: sp.Expr, inner: bool) -> sp.Expr | None:
     """A primitive of a polynomial, alone or times an exponential or a `Growth`."""
     others = [g for g in sp.Mul.make_args(f) if _degree(g, x) > _MAX_DEGREE]
-    polynomial = f / sp.Mul(*others)
+    polynomial = _without(f, others)
     if _degree(polynomial, x) > (_MAX_DEGREE if inner else 1):
         return None
     if len(others) == 1 and isinstance(others[0], Growth):
@@ -169,12 +172,14 @@ def _elementary(
         # The frequency may be 0, which this form survives.
         return constant * (hi - lo) * sp.sinc(k * (hi - lo) / 2) * f.func((first + last) / 2)
     if f.exp == -1:
-        closed = sp.log(last / first) / k
+        closed = constant * sp.log(last / first) / k
     else:
-        closed = (Primitive(f.exp + 1, last) - Primitive(f.exp + 1, first)) / k
+        closed = constant / k * Primitive(f.exp + 1, last) - constant / k * Primitive(
+            f.exp + 1, first
+        )
     if not k.is_number:
-        closed = Switch(-(k**2), closed, (hi - lo) * first**f.exp)
-    return constant * closed
+        closed = Switch(-(k**2), closed, constant * (hi - lo) * first**f.exp)
+    return closed
 
 
 def _exact(f: sp.Expr, x: sp.Symbol, lo: sp.Expr, hi: sp.Expr) -> sp.Expr | None:
@@ -182,9 +187,20 @@ def _exact(f: sp.Expr, x: sp.Symbol, lo: sp.Expr, hi: sp.Expr) -> sp.Expr | None
     powers = [g for g in sp.Mul.make_args(f) if isinstance(g, sp.exp) and x in free(g)]
     if len(powers) != 1:
         return None
-    ratio = f / powers[0] / sp.factor_terms(diff(powers[0].args[0], x), fraction=False)
-    if x in free(ratio):
-        ratio = sp.factor_terms(ratio, fraction=False)
-    # A symbol left in the denominator could be 0, as a decay rate may.
-    divides = any(g.is_Pow and g.exp.is_negative for g in sp.Mul.make_args(ratio))
-    return None if divides or x in free(ratio) else ratio * _between(powers[0], x, lo, hi)
+    rate, change = (
+        sp.factor_terms(g, fraction=False)
+        for g in (_without(f, powers), diff(powers[0].args[0], x))
+    )
+    sign, change = change.as_coeff_Mul()
+    factors = list(sp.Mul.make_args(rate))
+    # Factors are struck out, not divided by, since a decay rate may be 0.
+    for factor in sp.Mul.make_args(change) if change != 1 else ():
+        if factor in factors:
+            factors.remove(factor)
+        elif -factor in factors:
+            factors.remove(-factor)
+            sign = -sign
+        else:
+            return None
+    ratio = sp.Mul(*factors) / sign
+    return None if x in free(ratio) else ratio * _between(powers[0], x, lo, hi)

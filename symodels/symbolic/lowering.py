@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from functools import cache, lru_cache, reduce
 from itertools import chain, count
 
@@ -91,9 +92,12 @@ def _select(condition: sp.Basic, yes: sp.Expr, no: sp.Expr) -> sp.Expr:
     return Switch(gap, yes, no) if condition.rel_op in ("<", ">") else Switch(gap, no, yes)
 
 
-def plain(expr: sp.Expr) -> sp.Expr:
-    """The working form in plain SymPy, with readable names for the integration variables."""
-    taken = {symbol.name for symbol in free(expr)}
+def plain(expr: sp.Expr, avoid: Iterable[sp.Symbol] = ()) -> sp.Expr:
+    """The working form in plain SymPy.
+
+    Integration variables get readable names, other than those of the symbols to `avoid`.
+    """
+    taken = {symbol.name for symbol in free(expr).union(avoid)}
 
     @cache
     def variable(level: int) -> sp.Symbol:
@@ -139,9 +143,9 @@ def _piecewise(guard: sp.Expr, below: sp.Expr, above: sp.Expr) -> sp.Expr:
     return sp.Piecewise((below, sp.Lt(left, left - guard)), *rest)
 
 
-_WRITTEN_OUT = {
+_WRITTEN_OUT: dict[type, Callable[..., sp.Expr]] = {
     Growth: _growth,
     Switch: _piecewise,
     Held: lambda inner: inner,
-    Primitive: lambda q, z: z**q / q,
+    Primitive: lambda q, z: z**q / q if z != 0 else z,
 }

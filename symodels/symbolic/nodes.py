@@ -218,3 +218,19 @@ def corners(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     """The values of `x` at which a linear guard of `expr` changes sign."""
     roots = (root(g, x) for g in guards(expr, x))
     return [r for r in dict.fromkeys(roots) if r is not None]
+
+
+def rough_powers(expr: sp.Basic, x: sp.Symbol) -> list[sp.Expr]:
+    """The exponents that make an integrand singular unless they are whole numbers."""
+    found = []
+    outer = free(expr) - {x}
+    for node in walk(expr):
+        if node.is_Pow and not node.exp.is_Integer and free(node.base) - outer:
+            found.append(node.exp)
+        elif isinstance(node, Primitive) and x in free(node):
+            found.append(node.args[0])
+        elif isinstance(node, sp.log) and x in free(node):
+            found.append(sp.S.Half)
+    return list(
+        dict.fromkeys(p if free(p) <= outer and not p.has(Int) else sp.S.Half for p in found)
+    )

@@ -1,4 +1,4 @@
-"""Teng, Chang, Dye and Hung (2002): all the orders of a finite horizon, with partial backlogging."""
+"""Teng, Chang, Dye and Hung (2002): a finite horizon, with partial backlogging."""
 
 from symodels.models.finite.problem import FiniteHorizon
 

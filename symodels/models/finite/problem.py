@@ -107,24 +107,25 @@ class FiniteHorizon(OdeProblem):
         unmet = self._unmet_conditions(survey)
         return with_refinement(partial(self._plan, method, survey, unmet), survey.mesh)
 
-    def _search(self, survey: Survey, rule: Rule) -> Search:
+    def _search(self, survey: Survey, rule: Rule, unique: bool = False) -> Search:
         values = self._values
-        jumps = [at for at, *_ in self._jumps(survey.corners)]
-        return Search(
-            self._structure, values, survey, np.array([0, *jumps, values["horizon"]]), rule
-        )
+        horizon = values["horizon"]
+        jumps = [*(at for at, *_ in self._jumps(survey.corners)), *self._breakpoints("decay")]
+        walls = np.array(sorted({0.0, *(at for at in jumps if 0 < at < horizon), horizon}))
+        waits = self._breakpoints("backlog") if "shortage_cost" in values else np.empty(0)
+        return Search(self._structure, values, survey, walls, waits[waits > 0], rule, unique)
 
     def _plan(self, method: str, survey: Survey, unmet: list[str], rule: Rule) -> Result:
-        search, orders = self._search(survey, rule), self._read["orders"]
+        search, orders = self._search(survey, rule, not unmet), self._read["orders"]
         if method == "newton":
-            return self._result(search, search.newton(orders, not unmet)[0], unmet)
+            return self._result(search, search.newton(orders)[0], unmet)
         start = self._start_value(search)
         shot = search.shooting(orders, start)
-        best = search.newton(orders, False) if unmet or shot is None else shot
+        best = search.newton(orders) if unmet or shot is None else shot
         result = self._result(search, (shot or best)[0], unmet)
         result = replace(result, details={**result.details, "start_value": start})
         if shot is None:
-            note = "Shooting found no solution of Eq. (14) and (15); this is the default method's plan."
+            note = "Shooting found no solution of Eq. (14) and (15), so newton was used."
             return replace(result, warnings=[*result.warnings, note])
         if best[1] < shot[1] * (1 - 1e-9):
             return result.doubted(

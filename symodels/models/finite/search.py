@@ -12,8 +12,9 @@ import sympy as sp
 
 from symodels.core.structure import Structure
 from symodels.errors import InputError
-from symodels.numeric.chain import Chain, minimise
+from symodels.numeric.chain import Chain
 from symodels.numeric.chain_grid import Grid, global_minimum
+from symodels.numeric.chain_newton import minimise
 from symodels.numeric.chain_shooting import shoot
 from symodels.numeric.kernel import Values
 from symodels.numeric.runtime import Array, Rule
@@ -46,14 +47,17 @@ class Search:
     """One problem's numbers on a compiled structure.
 
     A plan is the ascending array of 0, then each order time and stock-out. Without shortages
-    an order time is the stock-out before it, and is left out.
+    an order time is the stock-out before it, and is left out. The gradient may jump where a time
+    passes one of the `walls`, or where a shortage outlasts one of the `waits`.
     """
 
     structure: Structure
     values: Values
     survey: Survey
     walls: Array
+    waits: Array
     rule: Rule
+    unique: bool = False
 
     @cached_property
     def names(self) -> list[str]:
@@ -66,7 +70,7 @@ class Search:
         def evaluate(points: Sequence[Array]) -> Array:
             return kernel({**self.values, **dict(zip(self.names, points, strict=True))}, self.rule)
 
-        return Chain(evaluate, len(self.names) - 1, self.walls)
+        return Chain(evaluate, len(self.names) - 1, self.walls, self.waits)
 
     @cached_property
     def _clock(self) -> tuple[Array, Array]:
@@ -84,9 +88,15 @@ class Search:
 
     def spaced(self, orders: int) -> Array:
         """A plan that is spaced as demand suggests."""
-        legs = [0.0, 0.25][: self.chain.legs]
-        shares = np.append((np.arange(orders)[:, None] + legs).ravel() / orders, 1.0)
-        return np.interp(shares, self._clock[1], self._clock[0])
+
+        def plan(short: float) -> Array:
+            shares = (np.arange(orders)[:, None] + [0.0, short][: self.chain.legs]).ravel()
+            return np.interp(np.append(shares / orders, 1.0), self._clock[1], self._clock[0])
+
+        if self.unique or self.chain.legs == 1:
+            return plan(0.25)
+        # Newton's method opens many shortages in one step, but closes them one by one.
+        return min(plan(0.25), plan(0.0), key=lambda x: self.chain.at(x).costs.sum())
 
     def local(self, orders: int) -> Plan:
         return minimise(self.chain, self.spaced(orders))
@@ -116,13 +126,15 @@ class Search:
         size = min(max((360, 240, 100)[min(nested, 2)], 16 * orders), 40_000)
         paced = np.interp(np.linspace(0, 1, size), self._clock[1], self._clock[0])
         even = np.linspace(self.walls[0], self.walls[-1], 61 if nested < 2 else 21)
-        nodes = np.unique(np.concatenate([paced, even, self.survey.corners, self.rule.mesh]))
+        nodes = np.unique(
+            np.concatenate([paced, even, self.walls, self.survey.corners, self.rule.mesh])
+        )
         legs = [(partial(density, stocked), stocked) for stocked in (False, True)]
         return Grid(nodes, legs[-self.chain.legs :], orders)
 
-    def newton(self, orders: int | None, unique: bool) -> Plan:
+    def newton(self, orders: int | None) -> Plan:
         """The best plan. Unless the local minimum is known to be unique, search the grid too."""
-        if unique:
+        if self.unique:
             return self.local(orders) if orders else walk(self.local, self.estimate(), 1)
         guess = orders or self.estimate()
         grid = self.grid(guess)

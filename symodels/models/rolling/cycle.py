@@ -7,7 +7,7 @@ the first point on that curve at which the derivative in the end turns positive.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import sympy as sp
@@ -50,19 +50,22 @@ class Cycles:
     ----------
     corners : array, items by corners
         Where demand switches formula. The search looks at both sides of each.
+    marks : ascending array
+        Other times that the search must not step over, since demand turns there.
     """
 
     structure: Structure
     values: Values
     rule: Rule
     corners: Array
+    marks: Array = field(default_factory=lambda: np.empty(0))
 
     @property
     def shortages(self) -> bool:
         return self.structure.inputs.shortage_cost is not None
 
     def only(self, index: Array) -> Cycles:
-        return Cycles(self.structure, select(self.values, index), self.rule, self.corners[index])
+        return replace(self, values=select(self.values, index), corners=self.corners[index])
 
     def end_for(self, stockout: Array, index: Array | slice = slice(None)) -> tuple[Array, Array]:
         """The point on the curve, and the curve's slope."""
@@ -95,12 +98,21 @@ class Cycles:
 
     def first_minimum(self, limit: Array, step: Array, method: str) -> tuple[Array, Array]:
         """The stock-out and end of each first local minimum; NaN if none ends by `limit`."""
-        start, mesh = self.values["start"], np.append(self.rule.mesh, np.inf)
+        start, marks = self.values["start"], np.append(self.marks, np.inf)
         sides = np.hstack([np.nextafter(self.corners, -np.inf), self.corners])
 
         def next_mark(x: Array, index: Array) -> Array:
             corner = np.min(sides[index], axis=1, where=sides[index] > x[:, None], initial=np.inf)
-            return np.minimum(corner, mesh[np.searchsorted(mesh, x, side="right")])
+            mark = np.minimum(corner, marks[np.searchsorted(marks, x, side="right")])
+            if not (self.shortages and len(self.marks)):
+                return mark
+            # The cycle's end runs ahead of the stock-out, and must not step over a mark either.
+            end, slope = self.end_for(x, index)
+            ahead = marks.take(
+                np.searchsorted(marks, end + 1e-4 * (end - start[index]), "right"), mode="clip"
+            )
+            with np.errstate(all="ignore"):
+                return np.fmin(mark, x + (ahead - end) / slope)
 
         # With free shortages the cost per unit time falls for ever.
         stop = np.where(self.values.get("shortage_cost", 1) > 0, limit, start)

@@ -74,6 +74,6 @@ def case_places(label: str, pieces: int, shortages: bool) -> tuple[int, ...]:
             if label in labels:
                 return places
     raise InputError(
-        f"there is no case {excerpt(label)} here. Choose from {', '.join(sorted(labels) or '1')}, or "
-        f"number the pieces (1 to {pieces}) of the start, the stock-out and the end, as in 1-1-1."
+        f"there is no case {excerpt(label)} here. Choose from {', '.join(sorted(labels) or '1')}"
+        f", or number the pieces (1 to {pieces}) of start, stock-out and end, as in 1-1-1."
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,15 +20,14 @@ from symodels.errors import InputError, located
 from symodels.models.rolling import formulation
 from symodels.models.rolling.checks import optimality
 from symodels.models.rolling.cycle import Cycles
+from symodels.models.rolling.outlook import Outlook, look_ahead
 from symodels.models.rolling.plan import Limits, Rows, plan
 from symodels.numeric import precise
 from symodels.numeric.checks import Checks, relative, worst
 from symodels.numeric.runtime import Array, Rule
-from symodels.numeric.survey import Survey
 from symodels.symbolic.derivation import Derivation
 
 MAX_CYCLES = 10_000
-#: How many windows, each 4 times as long as the last, are searched for a minimum.
 _WINDOWS = 15
 
 
@@ -111,28 +111,16 @@ class RollingEOQ(OdeProblem):
         if cycles is None and self._too_many_cycles(length):
             raise _too_many()
         reach = min(until - start, 3 * length * (cycles or math.inf))
+        # The horizon is unknown. Most plans fit the first window; the rest widen it 4 times each.
         for windows in (1, _WINDOWS):
-            ends = np.unique(
-                np.minimum([start, *(start + reach * 4.0 ** np.arange(windows))], until)
-            )
-            ends[-1] = (
-                until if reach == until - start or windows > 1 and until < math.inf else ends[-1]
-            )
-            surveys: list[Survey] = []
-            for lo, hi in zip(ends, ends[1:], strict=False):
-                surveys.append(self._survey(float(lo), float(hi)))
-                if surveys[-1].fault:
-                    break
-            mesh = np.concatenate([ends[1:-1], *(survey.mesh for survey in surveys)])
-            result = with_refinement(
-                lambda rule, surveys=surveys, last=ends[-1]: self._plan(
-                    surveys, last, length, method, rule
-                ),
-                np.unique(mesh),
-            )
-            if "unfinished" not in result.details or surveys[-1].fault:
+            ends = [start, *(start + reach * 4.0**k for k in range(windows))]
+            if reach == until - start or (windows > 1 and until < math.inf):
+                ends = [*(end for end in ends[:-1] if end < until), until]
+            outlook = look_ahead(self._survey, ends, self._breakpoints())
+            result = with_refinement(partial(self._plan, outlook, length, method), outlook.mesh)
+            if result.status == "optimal" or outlook.fault or outlook.known == until:
                 break
-        return replace(result, details={})
+        return result
 
     def _typical_length(self) -> float:
         """Roughly how long the first cycle's stock lasts, whatever the unit of time."""
@@ -164,39 +152,35 @@ class RollingEOQ(OdeProblem):
             self._structure, {**values, "start": np.array([values["start"]])}, rule, corners[None]
         )
 
-    def _plan(
-        self, surveys: list[Survey], last: float, length: float, method: str, rule: Rule
-    ) -> Result:
-        values, survey = self._values, surveys[-1]
+    def _plan(self, outlook: Outlook, length: float, method: str, rule: Rule) -> Result:
+        values, (known, fault, corners, _, marks) = self._values, outlook
         until, cycles = values.get("until", math.inf), self._read["cycles"]
-        known = survey.usable_until
-        known = last if known >= last - 1e-10 * (last - values["start"]) else known
-        corners = np.unique(np.concatenate([self._breakpoints(), *(s.corners for s in surveys)]))
         cuts = self._breakpoints() if self._read["policy"] == "aligned" else np.empty(0)
         limits = Limits(*(np.array([v]) for v in (cycles or MAX_CYCLES, until, known, cuts)))
-        rows, stuck = plan(self._cycles(rule, corners), limits, np.array([length / 3]), method)
+        first = replace(self._cycles(rule, corners), marks=marks)
+        rows, stuck = plan(first, limits, np.array([length / 3]), method)
         count = len(rows.end)
         reached = float(rows.end[-1]) if count else values["start"]
         if not stuck[0] and cycles is None and reached < until:
             raise _too_many()
+        if stuck[0] and fault and (until < math.inf or not count):
+            raise unusable_demand(known, fault)
         result = self._result(rows, corners, rule)
-        if not stuck[0]:
+        if not stuck[0] or result.status != "optimal":
             return result
-        reason = "it keeps falling as the cycle grows. Give until to close the plan at a set time."
-        if known < last:
-            if until < math.inf or not count:
-                raise unusable_demand(known, survey.fault)
+        reason = (
+            ": it keeps falling as the cycle grows. Give until to close the plan at a set time."
+        )
+        if fault:
             reason = (
-                f"demand is {survey.fault} from t = {known:.6g}, before it has one. "
+                f" before demand becomes {fault} at t = {known:.6g}. "
                 f"Give until = {known:.6g} to close the plan there."
             )
         message = (
-            f"Only {count} of {cycles} cycles exist. From t = {reached:.6g} the cost per unit time "
-            f"has no local minimum: {reason}"
+            f"Found {count} of {cycles} cycles. From t = {reached:.6g} the cost per unit time "
+            f"has no local minimum{reason}"
         )
-        if result.status == "optimal":
-            result = replace(result, status="partial", message=message)
-        return replace(result, details={"unfinished": True})
+        return replace(result, status="partial", message=message)
 
     def _result(self, rows: Rows, corners: Array, rule: Rule) -> Result:
         times = {"start": rows.start, "stockout": rows.stockout, "end": rows.end}
@@ -299,5 +283,5 @@ class RollingEOQ(OdeProblem):
 
 def _too_many() -> InputError:
     return InputError(
-        f"until: reaching it takes more than the limit of {MAX_CYCLES:,} cycles. Plan a shorter time."
+        f"until: it takes more than the limit of {MAX_CYCLES:,} cycles. Plan a shorter time."
     )
