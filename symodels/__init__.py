@@ -18,6 +18,16 @@ __version__ = "0.1.0"
 
 # Names are imported on first use, so that `symodels --help` need not wait for SymPy.
 _HOMES = {
+    "DiscountedEPQ": "models.discounted",
+    "Model": "models.own",
+    "SeasonalEPQ": "models.seasonal",
+    "VMI": "models.vmi",
+    "check_convexity": "proofs",
+    "check_formula": "proofs",
+    "check_solution": "proofs",
+    "fit": "analysis.fitting",
+    "solve_many": "analysis.batch",
+    "verify": "proofs",
     "FiniteHorizon": "models.finite",
     "Phase": "symbolic.phase",
     "Result": "core.result",

@@ -4,18 +4,10 @@ import json
 
 import pytest
 
-from symodels.models import CLASSES
-
 from support import REFERENCE, run
 
-BUILT = tuple(model.split("-")[0] for model in CLASSES)
 
-
-@pytest.mark.parametrize(
-    "path",
-    sorted(p for p in REFERENCE.glob("*.toml") if p.name.startswith(BUILT)),
-    ids=lambda p: p.stem,
-)
+@pytest.mark.parametrize("path", sorted(REFERENCE.glob("*.toml")), ids=lambda path: path.stem)
 def test_matches(path):
     expected = json.loads(path.with_suffix(".json").read_text())
     code, out, _ = run("solve", path, "--json")

@@ -5,12 +5,13 @@ from __future__ import annotations
 import io
 import sys
 import warnings
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from symodels import __version__
-from symodels.cli import derive, examples, solve
 from symodels.errors import AccuracyWarning, InputError
 
 app = typer.Typer(
@@ -20,12 +21,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (
-    examples.examples,
-    solve.solve,
-    derive.derive,
-):
-    app.command()(_command)
+for _name in ("examples", "solve", "derive", "verify", "sensitivity", "report", "batch", "fit"):
+    if find_spec(f"symodels.cli.{_name}"):
+        app.command()(getattr(import_module(f"symodels.cli.{_name}"), _name))
 
 
 def _show_version(wanted: bool) -> None:

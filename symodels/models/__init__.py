@@ -4,4 +4,7 @@
 CLASSES = {
     "rolling-eoq": "RollingEOQ",
     "finite-horizon": "FiniteHorizon",
+    "seasonal-epq": "SeasonalEPQ",
+    "discounted-epq": "DiscountedEPQ",
+    "vmi": "VMI",
 }

@@ -1,0 +1,1 @@
+"""What is built on solving: sensitivity, batches, fitting and simulation."""
