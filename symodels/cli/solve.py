@@ -11,7 +11,8 @@ from symodels.cli.common import File, Json, Plot, Settings, open_problem, print_
 
 _METHODS = (
     "The procedure. rolling-eoq: roots (default) or trust-region. "
-    "finite-horizon: newton (default) or shooting."
+    "finite-horizon: newton (default) or shooting. "
+    "discounted-epq: lagrange (default) or trust-region."
 )
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +14,7 @@ from symodels.core.keys import Function, Number
 from symodels.symbolic.cases import Case
 from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.derivation import Derivation
+from symodels.symbolic.document import Section
 from symodels.symbolic.formula import Formula, finite_value, parameter
 from symodels.symbolic.grammar import Tree
 from symodels.symbolic.lowering import lower
@@ -24,6 +27,22 @@ if TYPE_CHECKING:
 #: The paper's ramp with unknown flanks, as `Notation` shows demand when a case asks for it.
 MU, GAMMA = sp.symbols("mu gamma", positive=True)
 RAMP_PIECES = (sp.Function("g")(t), sp.Function("g")(MU), sp.Function("h")(t))
+
+
+#: Sections of a model's own, made from its declaration.
+Remarks = Callable[[Declaration], list[Section]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Remarked(Derivation):
+    """A derivation that prints a model's own sections after the first-order conditions."""
+
+    remarks: Remarks = lambda _: []
+
+    def sections(self) -> list[Section]:
+        sections = super().sections()
+        at = next((i for i, s in enumerate(sections) if "Hessian" in s.heading), len(sections))
+        return [*sections[:at], *self.remarks(self.general), *sections[at:]]
 
 
 class Notation:
@@ -125,15 +144,24 @@ class Notation:
             points = [Formula(tree).expression() for tree in trees]
         return Case(label, self.symbols["demand"].func, pieces, points, places)
 
+    def declared(self, declare: Callable[[SimpleNamespace], Declaration]) -> Declaration:
+        """The model in these symbols."""
+        return declare(self.inputs)
+
     def derivation(
-        self, declaration: Declaration, case: Case | None = None, note: str = ""
+        self,
+        declaration: Declaration,
+        case: Case | None = None,
+        note: str = "",
+        remarks: Remarks | None = None,
     ) -> Derivation:
         """The derivation of a declaration that was made from `inputs`."""
         used = lower(declaration.objective).free_symbols.union(
             *(body.free_symbols for body in self.definitions.values()),
             *(phase.rate.free_symbols for phase in declaration.phases.values()),
         )
-        return Derivation(
+        kind = partial(Remarked, remarks=remarks) if remarks else Derivation
+        return kind(
             declaration,
             title=f"{self.model}, case {case.label}" if case else self.model,
             case=case,

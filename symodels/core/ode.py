@@ -38,6 +38,8 @@ class OdeProblem(Problem):
 
     #: The paper's symbol for each time that is no key, by its name in results.
     times: ClassVar[Mapping[str, str]]
+    #: Numbers of a row, besides its times, that only compiled code has symbols for.
+    flags: ClassVar[tuple[str, ...]] = ()
 
     @staticmethod
     def declare(k: SimpleNamespace) -> Declaration:
@@ -67,7 +69,8 @@ class OdeProblem(Problem):
         if shapes not in _STRUCTURES:
             if len(_STRUCTURES) >= _MAX_STRUCTURES:
                 del _STRUCTURES[next(iter(_STRUCTURES))]
-            _STRUCTURES[shapes] = Structure(self.declare, self.keys, self._read, list(self.times))
+            names = [*self.times, *self.flags]
+            _STRUCTURES[shapes] = Structure(self.declare, self.keys, self._read, names)
         return _STRUCTURES[shapes]
 
     def _key(self, name: str) -> Function:
@@ -161,13 +164,15 @@ class OdeProblem(Problem):
             warnings.warn(message, AccuracyWarning, stacklevel=3)
         return float(np.sum(list(parts.values())))
 
+    def _mesh_of(self, times: Mapping[str, Array]) -> Array:
+        """Where the integrals of a plan with these times must be split."""
+        return self._survey(min(map(np.min, times.values())), max(map(np.max, times.values()))).mesh
+
     def _levels(self, result: Result, points: int = 60) -> tuple[Array, Array]:
         """Times and stock levels along a plan, phase by phase and row by row."""
         rows = {name: times[:, None] for name, times in self._times_of(result).items()}
         values, times, levels = {**self._values, **rows}, [], []
-        rule = Rule(
-            1, self._survey(min(map(np.min, rows.values())), max(map(np.max, rows.values()))).mesh
-        )
+        rule = Rule(1, self._mesh_of(rows))
         for name in self._structure.declaration.phases:
             kernel = self._structure.kernel(phase_level, name)
             shape = (len(result.rows), 1)

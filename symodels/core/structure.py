@@ -13,6 +13,7 @@ import sympy as sp
 from symodels.core.keys import Function, Key, Number
 from symodels.numeric.kernel import Kernel
 from symodels.numeric.survey import Survey, Surveyor
+from symodels.symbolic.calculus import diff
 from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.formula import Formula
 from symodels.symbolic.lowering import lower
@@ -68,7 +69,8 @@ class Structure:
         self, name: str, values: tuple[tuple[str, float], ...], lo: float, hi: float
     ) -> Survey:
         if name not in self._surveyors:
-            self._surveyors[name] = Surveyor(self.formula(name, t), t)
+            others = [self.inputs.demand(t)] if name == "production" else []
+            self._surveyors[name] = Surveyor(self.formula(name, t, *others), t)
         with np.errstate(all="ignore"):
             return self._surveyors[name](dict(values), lo, hi)
 
@@ -103,6 +105,13 @@ def derivatives(structure: Structure) -> list[sp.Expr]:
     """The objective, its gradient, and its Hessian row by row."""
     model = structure.declaration
     return [model.value, *model.gradient, *(entry for row in model.hessian for entry in row)]
+
+
+def jacobian_of(
+    structure: Structure, expressions: tuple[sp.Expr, ...], names: tuple[str, ...]
+) -> list[sp.Expr]:
+    """The derivatives of some expressions in the named symbols, row by row."""
+    return [diff(expr, symbol(name)) for expr in expressions for name in names]
 
 
 def phase_level(structure: Structure, name: str) -> list[sp.Expr]:

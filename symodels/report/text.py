@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 def column_text(values: Sequence[Any]) -> list[str]:
     """A column's cells, with the same decimals and about seven digits for the largest."""
+    values = [("no", "yes")[v] if isinstance(v, bool) else v for v in values]
     largest = max((abs(v) for v in values if isinstance(v, float) and math.isfinite(v)), default=0)
     decimals = 6 - math.floor(math.log10(largest)) if largest else 0
     style = f".{max(min(decimals, 4 if largest >= 1 else 9), 2)}f" if -6 < decimals < 10 else ".6g"
@@ -28,6 +29,18 @@ def table_text(rows: Sequence[Mapping[str, Any]]) -> str:
     columns = [[name, *column_text([row.get(name) for row in rows])] for name in rows[0]]
     padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
     return "\n".join("  ".join(line) for line in zip(*padded, strict=True))
+
+
+def annotated_table_text(rows: Sequence[Mapping[str, Any]], labels: int = 1) -> str:
+    """A table with each row's `message` below it, after the row's first `labels` cells."""
+    table = table_text([{k: v for k, v in row.items() if k != "message"} for row in rows])
+    notes = [
+        f"{' '.join(map(str, list(row.values())[:labels]))}: {row['message']}"
+        for row in rows
+        if row.get("message")
+    ]
+    wrapped = (textwrap.fill(note, 100, subsequent_indent="    ") for note in notes)
+    return "\n".join([table, *[""] * bool(notes), *wrapped])
 
 
 def checks_text(checks: Checks) -> str:
@@ -59,7 +72,7 @@ def result_text(result: Result) -> str:
             and table
             and isinstance(table[0], dict)
         ):
-            blocks.append(f"{name}\n{table_text(table)}")
+            blocks.append(f"{name}\n{annotated_table_text(table)}")
     notes = [checks_text(result.checks)] * bool(rows)
     if "precise" in fields:
         notes.append(f"cost in full: {fields['precise']['cost']}")

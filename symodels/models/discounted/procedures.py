@@ -1,0 +1,128 @@
+"""The paper's two procedures, each of which takes a nearby plan to a local optimum."""
+
+from __future__ import annotations
+
+import warnings
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from symodels.core.structure import Structure, derivatives, jacobian_of
+from symodels.models.discounted.family import Family, first_order
+from symodels.numeric.runtime import Array
+
+_MAX_STEPS = 30
+
+
+def lagrange_system(structure: Structure) -> list[sp.Expr]:
+    """Eq. (46), then its Jacobian in the times and multipliers, row by row."""
+    model = structure.declaration
+    names = tuple(x.name for x in (*model.decisions, *model.multipliers))
+    return [*model.conditions, *jacobian_of(structure, tuple(model.conditions), names)]
+
+
+def balances(structure: Structure) -> list[sp.Expr]:
+    """For each balance its gap, gradient and Hessian."""
+    model, found = structure.declaration, []
+    names = tuple(x.name for x in model.decisions)
+    for gap, row in zip(model.gaps, model.jacobian, strict=True):
+        found += [gap, *row, *jacobian_of(structure, tuple(row), names)]
+    return found
+
+
+def _size(family: Family) -> int:
+    """How many times move. With no backlog the restart is held, and its balance is void."""
+    return 3 if family.season.values["backlog"] > 0 else 2
+
+
+def multipliers(family: Family, x: Array) -> Array:
+    """The multipliers that make the Lagrangian stationary in the stop and the restart."""
+    cost, stock, backlog = family.at(first_order, x).reshape(3, 3)
+    with np.errstate(all="ignore"):
+        return np.array([-cost[0] / stock[0], -cost[2] / backlog[2] if _size(family) == 3 else 0])
+
+
+def system_at(family: Family, x: Array, weights: Array) -> tuple[Array, Array, list[int]]:
+    """The Lagrange system's residual and matrix, for the unknowns that move, and which they are."""
+    names = (symbol.name for symbol in family.season.structure.declaration.multipliers)
+    found = family.at(lagrange_system, x, **dict(zip(names, weights, strict=True)))
+    kept = [0, 1, 2, 3, 4] if _size(family) == 3 else [0, 1, 3]
+    return found[:5][kept], found[5:].reshape(5, 5)[np.ix_(kept, kept)], kept
+
+
+def lagrange(family: Family, start: Array, reach: float) -> Array:
+    """Section 4.1: Newton's method on the Lagrange system. NaN if it does not converge."""
+    z = np.append(start, multipliers(family, start))
+    for _ in range(_MAX_STEPS):
+        residual, matrix, kept = system_at(family, z[:3], z[3:])
+        try:
+            step = np.linalg.solve(matrix, -residual)
+        except np.linalg.LinAlgError:
+            break
+        z[kept] += step
+        if not np.abs(z[:3] - start).max() <= 4 * reach:
+            break
+        if np.abs(step[: _size(family)]).max() <= 1e-10 * family.season.horizon:
+            return z[:3]
+    return np.full(3, np.nan)
+
+
+def trust_region(family: Family, start: Array, reach: float) -> Array:
+    """Section 4: SciPy's trust-region method on the derived Jacobians and Hessians."""
+    from scipy.optimize import NonlinearConstraint, minimize
+
+    season, n = family.season, _size(family)
+    length = season.horizon
+    # The cost is scaled by what varies of it, and each gap by its gradient.
+    sizes = length * np.abs(family.at(first_order, start).reshape(3, 3)).max(axis=1)[:n]
+    sizes = np.where(sizes > 0, sizes, 1.0)
+
+    def plan(z: Array) -> Array:
+        return np.clip(start + length * np.append(z, np.zeros(3 - n)), 0, length)
+
+    @lru_cache(4)
+    def scaled(*z: float) -> tuple[Array, Array, Array]:
+        x = plan(np.array(z))
+        rows = np.append(family.at(derivatives, x), family.at(balances, x)).reshape(3, 13)
+        rows = np.nan_to_num(rows[:n] / sizes[:, None], posinf=0, neginf=0)
+        hessians = rows[:, 4:].reshape(n, 3, 3)[:, :n, :n]
+        return rows[:, 0], rows[:, 1 : 1 + n] * length, hessians * length**2
+
+    balanced = NonlinearConstraint(
+        lambda z: scaled(*z)[0][1:],
+        0,
+        0,
+        jac=lambda z: scaled(*z)[1][1:],
+        hess=lambda z, weights: np.tensordot(weights, scaled(*z)[2][1:], 1),
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # its doubts are left to the checks
+        found = minimize(
+            lambda z: scaled(*z)[0][0],
+            np.zeros(n),
+            jac=lambda z: scaled(*z)[1][0],
+            hess=lambda z: scaled(*z)[2][0],
+            method="trust-constr",
+            constraints=[balanced],
+            options={
+                "gtol": 1e-12,
+                "xtol": 1e-10,
+                "initial_tr_radius": reach / length,
+                "maxiter": 60,
+            },
+        )
+    # The method judges steps by the cost, which stops changing before the gradient is zero.
+    values, gradients, hessians = scaled(*found.x)
+    weights = np.append(1.0, found.v[0])
+    matrix = np.block(
+        [
+            [np.tensordot(weights, hessians, 1), gradients[1:].T],
+            [gradients[1:], np.zeros((n - 1,) * 2)],
+        ]
+    )
+    last = np.linalg.lstsq(matrix, -np.append(weights @ gradients, values[1:]), rcond=None)[0][:n]
+    return plan(found.x + last) if np.abs(last).max() < 1e-5 else np.full(3, np.nan)
+
+
+PROCEDURES = {"lagrange": lagrange, "trust-region": trust_region}

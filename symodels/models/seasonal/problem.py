@@ -1,0 +1,203 @@
+"""`SeasonalEPQ`: the keys, and the way from the stock's continuity to a checked result."""
+
+from __future__ import annotations
+
+import math
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symodels.core.keys import Function, Number
+from symodels.core.notation import Notation
+from symodels.core.ode import with_refinement
+from symodels.core.result import Result
+from symodels.core.schedules import read_schedule
+from symodels.core.structure import Structure, derivatives, symbol
+from symodels.errors import InputError, located
+from symodels.models.production.problem import ProductionProblem
+from symodels.models.production.season import Season, made_and_needed
+from symodels.models.seasonal import formulation
+from symodels.models.seasonal.continuity import continuity
+from symodels.numeric.checks import Checks, least_curvature, relative, worst
+from symodels.numeric.runtime import Array, Rule
+from symodels.numeric.scan import rising_root
+from symodels.symbolic.calculus import diff
+from symodels.symbolic.derivation import Derivation
+from symodels.symbolic.lowering import lower
+
+
+def jump_and_slope(structure: Structure) -> list[sp.Expr]:
+    jump = lower(structure.declaration.outputs["jump"])
+    return [jump, diff(jump, structure.inputs.production_stop)]
+
+
+def with_leftover(structure: Structure) -> list[sp.Expr]:
+    """The cost of a season that ends with stock in hand, the jump, and its slope in that stock."""
+    leftover = symbol("leftover")
+    model = formulation.declare(SimpleNamespace(**vars(structure.inputs), leftover=leftover))
+    jump = lower(model.outputs["jump"])
+    return [model.value, jump, diff(jump, leftover)]
+
+
+class SeasonalEPQ(ProductionProblem):
+    """When to stop the one production run that covers a season of a perishable item.
+
+    Parameters
+    ----------
+    demand : formula in `t`
+    production : formula in `t` and `demand`
+        A number is the paper's Model A, and ``"1.5*demand"`` its Model B.
+    horizon : float
+    setup_cost, holding_cost : float
+        Per season, and per unit and unit of time.
+    decay : formula in `t`, default 0
+        `age` is the same as `t`.
+    decay_cost : float, default 0
+        Per decayed unit.
+    parameters : mapping, optional
+        Named numbers for use in the formulas.
+
+    Examples
+    --------
+    >>> from symodels import SeasonalEPQ
+    >>> problem = SeasonalEPQ(demand=100, production=250, horizon=5, setup_cost=75, holding_cost=1)
+    >>> result = problem.solve()
+    >>> round(result.rows[0]["production_stop"], 6), round(result.cost, 6)
+    (2.0, 165.0)
+    """
+
+    model = "seasonal-epq"
+    methods = ("roots",)
+    keys = (
+        Function("demand", "f", varies=True),
+        Function("production", "K", variables=("t", "demand")),
+        Number("horizon", "T", positive=True),
+        Number("setup_cost", "A_s"),
+        Number("holding_cost", "C_h"),
+        Function("decay", "theta", default=0, variables=("t", "age")),
+        Number("decay_cost", "C_D", default=0),
+    )
+    times = {"production_stop": "t_1"}  # noqa: RUF012
+    declare = staticmethod(formulation.declare)
+
+    @classmethod
+    def _derive(cls, notation: Notation, case: str | None) -> Derivation:
+        k, pieces = notation.inputs, notation.piece_count
+        if notation.problem is None and case and case.upper() in ("A", "B"):
+            if case.upper() == "B":
+                k.production = lambda _, demand: sp.Symbol("beta", positive=True) * demand
+                del notation.symbols["production"]
+            case = "steady"
+        declaration = notation.declared(cls.declare)
+        if case is not None:
+            place = formulation.case_place(case, pieces)
+            label = formulation.case_label(place, pieces)
+            chosen = cls._case(notation, label, {k.production_stop: place})
+            return notation.derivation(declaration, chosen, remarks=continuity(k, chosen))
+        try:
+            steady = cls._case(notation, "steady", {k.production_stop: 1}) if pieces == 3 else None
+        except InputError:
+            steady = None
+        return notation.derivation(declaration, remarks=continuity(k, steady))
+
+    def _solve(self, method: str) -> Result:
+        return with_refinement(self._plan, self._season.rule.mesh)
+
+    def _plan(self, rule: Rule) -> Result:
+        season = self._season_with(rule)
+        finer, horizon = self._season_with(rule.finer()), season.horizon
+        if finer.runs_dry is not None:
+            return self._infeasible(finer, finer.runs_dry)
+
+        def jump(stop: Array, _: Array) -> tuple[Array, Array]:
+            height, slope = season.at(jump_and_slope, production_stop=stop)
+            return height, slope
+
+        stop = rising_root(jump, np.zeros(1), np.array([horizon]), np.array([horizon / 2]))
+        parts, outputs, error = self._figures({**season.values, "production_stop": stop}, rule)
+        cost, slope, bend = finer.at(derivatives, production_stop=stop)
+        quantity = outputs["quantity"]
+        checks = Checks(
+            residual=worst(relative(slope * stop, np.where(cost, cost, np.inf))),
+            curvature=float(least_curvature(bend[:, None], 1e-7 * cost / horizon**2)),
+            feasibility=worst(relative(outputs["jump"], quantity)),
+            stock_balance=worst(relative(quantity - outputs["used"], quantity)),
+            quadrature_error=worst(error),
+        )
+        case = formulation.case_label(int(self._places(stop[0])), len(self._breakpoints()) + 1)
+        totals = {name: float(part[0]) for name, part in parts.items()}
+        columns: dict[str, Any] = {"production_stop": stop, "quantity": quantity, "case": [case]}
+        notes = self._jump_warnings(horizon)
+        return Result(self.model, "optimal", sum(totals.values()), columns, totals, checks, notes)
+
+    def _infeasible(self, season: Season, time: float) -> Result:
+        message = (
+            f"Production cannot keep up: even if it never stops, the stock goes below zero at "
+            f"t = {time:.6g}."
+        )
+        details: dict[str, Any] = {"runs_out": time}
+        selling, finest = season.demand > 0, Rule(3, season.rule.mesh)
+        shares = season.production[selling] / season.demand[selling]
+        if self._read["production"].is_constant:
+            details["least_production"] = least = _least_rate(self._season_with(finest))
+            message += f" The least constant rate that would do is {_rounded_up(least):.6g}."
+        elif np.ptp(shares) <= 1e-12 * shares.max():
+            details["least_production"] = "1*demand"
+            message += " The least proportional rate that would do is 1*demand."
+        else:
+            message += " Raise production before then."
+        empty: dict[str, Any] = {name: [] for name in ("production_stop", "quantity", "case")}
+        notes = self._jump_warnings(season.horizon)
+        return Result(
+            self.model, "infeasible", None, empty, warnings=notes, message=message, details=details
+        )
+
+    def _times_of(self, result: Result) -> dict[str, Array]:
+        return read_schedule(result, ["production_stop"])
+
+    def _system(self, result: Result) -> tuple[tuple[sp.Expr, ...], list[str], dict[str, float]]:
+        jump = lower(self._structure.declaration.outputs["jump"])
+        return (jump,), ["production_stop"], self._row(result)
+
+    def evaluate(self, schedule: Any) -> float:
+        """The cost per unit time of stopping production at a time of your own.
+
+        Parameters
+        ----------
+        schedule : table
+            One row with the column `production_stop`. After a late stop the surplus is held, and
+            decays, until the horizon. An early stop leaves demand unmet, and is refused.
+        """
+        with located(self._source):
+            season = self._season_with(Rule(3, self._season.rule.mesh))
+        row = self._row(schedule)
+        if season.runs_dry is not None:
+            raise InputError(f"no schedule is feasible: stock runs out at t = {season.runs_dry:g}.")
+        outputs = self._figures({**season.values, **row}, season.rule)[1]
+        jump, quantity = float(outputs["jump"]), float(outputs["quantity"])
+        if jump > 1e-12 * quantity:
+            slope = season.at(with_leftover, leftover=0.0, **row)[2]
+            return float(season.at(with_leftover, leftover=-jump / slope, **row)[0])
+        fault = "the stock at the stop falls short of what the rest of the season needs"
+        self._require_balance(jump, quantity, fault, "Stop production later.")
+        return self._cost_of(row, season.rule.mesh)
+
+
+def _least_rate(season: Season) -> float:
+    """The greatest of the constant rates that just cover demand and decay until each time."""
+    times, least = season.points[:: max(1, len(season.points) // 512)], 0.0
+    times = np.union1d(times, [*season.corners, season.horizon])
+    for _ in range(6):
+        made, needed = season.at(made_and_needed, production=1.0, production_stop=times, t=times)
+        i = int(np.nanargmax(needed / made))
+        least = max(least, float(needed[i] / made[i]))
+        times = np.linspace(times[max(i - 1, 0)], times[min(i + 1, len(times) - 1)], 33)
+    return least
+
+
+def _rounded_up(rate: float) -> float:
+    """To six digits, so that the printed rate is itself enough."""
+    unit = 10.0 ** (math.floor(math.log10(rate)) - 5)
+    return math.ceil(rate / unit - 1e-7) * unit
