@@ -48,14 +48,14 @@ def candidates(family: Family, arcs: list[Arc], method: str) -> list[Candidate]:
         if not slope[0] < 0:
             found.append(Candidate(arc.first, arc, False, before[-1] > 0))
         for j in np.flatnonzero((slope[:-1] < 0) & ~(slope[1:] < 0)):
-            best = _polish(family, x[:, j : j + 2], slope[j : j + 2], arc.branch, method)
+            best = _polish(family, x[:, j : j + 2], arc.branch, method)
             found.append(Candidate(best, arc, True))
         if slope[-1] < 0:
             found.append(Candidate(arc.last, arc, False, after[0] < 0))
     return found
 
 
-def _polish(family: Family, ends: Array, slopes: Array, branch: Branch, method: str) -> Array:
+def _polish(family: Family, ends: Array, branch: Branch, method: str) -> Array:
     """Run a procedure within a bracket, which is narrowed whenever the procedure leaves it."""
     for _ in range(_ZOOMS):
         reach = float(np.abs(ends[:, 1] - ends[:, 0]).max())
@@ -63,7 +63,7 @@ def _polish(family: Family, ends: Array, slopes: Array, branch: Branch, method: 
         slack = 1e-12 * family.season.horizon
         if ends[1, 0] - slack <= x[1] <= ends[1, 1] + slack:
             return x
-        plans = family.plans(np.linspace(*ends[1], 33), branch)
+        plans = family.plans(np.linspace(ends[1, 0], ends[1, 1], 33), branch)
         slopes = family.slopes(plans)
         j = int(np.argmax(np.append(~(slopes[1:-1] < 0), True)))
         ends = plans[:, j : j + 2]

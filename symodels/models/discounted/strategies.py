@@ -102,7 +102,7 @@ class Strategies:
             if not matching:
                 break
             arcs, given = matching, "With the stock-out in its phase, a plan that balances"
-        times = [end[i] for arc in arcs for end in arc[:2]]  # type: ignore[index]
+        times = [end[i] for arc in arcs for end in arc[:2]]
         lo, hi = f"{min(times):.6g}", f"{max(times):.6g}"
         where = f"at t = {lo}" if lo == hi else f"from t = {lo} to {hi}"
         return (
