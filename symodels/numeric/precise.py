@@ -11,7 +11,9 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 
-from symodels.numeric.runtime import Array
+from symodels.errors import InputError
+from symodels.numeric.kernel import Kernel
+from symodels.numeric.runtime import Array, Rule
 from symodels.symbolic.nodes import (
     CACHE_SIZE,
     Growth,
@@ -20,11 +22,14 @@ from symodels.symbolic.nodes import (
     Primitive,
     Switch,
     corners,
+    free,
     rough_powers,
+    walk,
 )
 
 MAX_DIGITS = 200
 GUARD_DIGITS = 10
+CAREFUL_DIGITS = 100
 
 _Scope = dict[Any, Any]
 _MESH = object()
@@ -45,6 +50,11 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     Held: operator.pos,
     Growth: _growth,
     Primitive: _primitive,
+    sp.ceiling: mp.ceil,
+    sp.Mod: operator.mod,
+    sp.LambertW: mp.lambertw,
+    sp.lowergamma: lambda s, z: mp.gammainc(s, 0, z),
+    sp.uppergamma: mp.gammainc,
 }
 
 
@@ -66,7 +76,9 @@ def _function(expr: sp.Expr) -> Callable[[_Scope], Any]:
     args = [_function(arg) for arg in expr.args]
     if isinstance(expr, Switch):
         return lambda scope: args[1](scope) if args[0](scope) < 0 else args[2](scope)
-    function = _FUNCTIONS.get(expr.func) or getattr(mp, expr.func.__name__)
+    function = _FUNCTIONS.get(expr.func) or getattr(mp, expr.func.__name__.lower(), None)
+    if function is None:
+        raise InputError(f"{expr.func.__name__} cannot be evaluated to many digits.")
     return lambda scope: function(*(arg(scope) for arg in args))
 
 
@@ -97,6 +109,38 @@ def _integral(expr: Int) -> Callable[[_Scope], Any]:
         return scale * (b - a) * mp.quad(scaled, unit)
 
     return value
+
+
+class Careful:
+    """A `Kernel` for closed forms that cancel, as ``(exp(x) - 1 - x)/x**2`` does at small `x`.
+
+    Integrals are computed in floats as ever, and all that surrounds them in many digits.
+    """
+
+    def __init__(self, expressions: Sequence[sp.Expr]) -> None:
+        nodes = walk(sp.Tuple(*expressions), into_integrals=False)
+        integrals = [node for node in nodes if isinstance(node, Int)]
+        self._stand_ins = {node: sp.Dummy() for node in integrals}
+        self._integrals = Kernel(integrals)
+        self._functions = [_function(sp.S(e).xreplace(self._stand_ins)) for e in expressions]
+        self._names = [symbol.name for symbol in free(sp.Tuple(*expressions))]
+
+    def __call__(self, values: Mapping[str, Any], rule: Rule) -> Array:
+        given = [*(values[name] for name in self._names), *self._integrals(values, rule)]
+        columns, keys = np.broadcast_arrays(*given), [*self._names, *self._stand_ins.values()]
+        result = np.empty((len(self._functions), *(columns[0].shape if given else ())))
+        with mp.workdps(CAREFUL_DIGITS):
+            for index in np.ndindex(result.shape[1:]):
+                scope = {k: mp.mpf(float(c[index])) for k, c in zip(keys, columns, strict=True)}
+                result[:, *index] = [_real(function, scope) for function in self._functions]
+        return result
+
+
+def _real(function: Callable[[_Scope], Any], scope: _Scope) -> float:
+    try:
+        return float(function(scope))
+    except (ArithmeticError, TypeError, ValueError):
+        return np.nan
 
 
 def refine(

@@ -32,6 +32,8 @@ class Declaration:
         The cost by kind: ordering, holding and so on.
     outputs : mapping of str to expression
         Other quantities to report, such as the order quantity.
+    maximize : bool
+        Whether the objective is a profit.
     """
 
     phases: Mapping[str, Phase]
@@ -40,6 +42,7 @@ class Declaration:
     constraints: tuple[sp.Rel, ...] = ()
     parts: Mapping[str, sp.Expr] = field(default_factory=dict)
     outputs: Mapping[str, sp.Expr] = field(default_factory=dict)
+    maximize: bool = False
 
     def transformed(self, change: Callable[[sp.Expr], sp.Expr]) -> Declaration:
         """The declaration with `change` applied to the working form of all but its phases."""
@@ -102,7 +105,10 @@ class Declaration:
 
     @cached_property
     def multipliers(self) -> list[sp.Symbol]:
-        """One for each constraint. The Lagrangian is the objective plus these times the `gaps`."""
+        """One for each constraint; an inequality's is never negative.
+
+        The Lagrangian is a cost plus these times the `gaps`, or a profit less them.
+        """
         taken, stem = {s.name for s in free(sp.Tuple(self.value, *self.gaps))}, "lambda"
         while any(name.startswith(f"{stem}_") for name in taken):
             stem += "L"
@@ -124,7 +130,8 @@ class Declaration:
         if not self.constraints:
             return [vanishing_part(g, frozenset(self.decisions)) for g in gradient]
         for multiplier, row in zip(self.multipliers, self.jacobian, strict=True):
-            gradient = [g + multiplier * entry for g, entry in zip(gradient, row, strict=True)]
+            weight = -multiplier if self.maximize else multiplier
+            gradient = [g + weight * entry for g, entry in zip(gradient, row, strict=True)]
         rows = zip(self.constraints, self.multipliers, self.gaps, strict=True)
         return gradient + [gap if c.rel_op == "==" else m * gap for c, m, gap in rows]
 

@@ -87,6 +87,11 @@ class Derivation:
     def hessian(self) -> sp.ImmutableMatrix:
         return sp.ImmutableMatrix([list(map(self._shown, row)) for row in self.declaration.hessian])
 
+    @property
+    def multipliers(self) -> tuple[sp.Symbol, ...]:
+        """The symbols in `conditions` that stand for each constraint's multiplier."""
+        return tuple(self.declaration.multipliers)
+
     def concrete(self) -> Declaration:
         """The declaration with each named function's formula written in, ready to compile."""
         bodies = {call.func: (call.args, lower(body)) for call, body in self.definitions.items()}
@@ -138,7 +143,9 @@ class Derivation:
             Section("Order of times", [Line(None, self.case.order)] if self.case else []),
             Section("Inventory equations", self._stretches[0]),
             Section("Levels", self._stretches[1]),
-            Section("Cost", lines([(cost, model.value)]), self.note),
+            Section(
+                "Profit" if model.maximize else "Cost", lines([(cost, model.value)]), self.note
+            ),
             Section("Constraints", constraints),
             Section("Gradient", lines(list(zip(slopes, model.gradient_with(cost), strict=True)))),
             Section(

@@ -1,0 +1,132 @@
+"""A user's declaration with its compiled functions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+import sympy as sp
+
+from symodels.models.own.phases import usage
+from symodels.models.own.reading import Range, require_computable
+from symodels.numeric.checks import relative, worst
+from symodels.numeric.kernel import Kernel, Values
+from symodels.numeric.local import Point
+from symodels.numeric.precise import Careful
+from symodels.numeric.program import Program
+from symodels.numeric.runtime import Rule
+from symodels.symbolic.declaration import Declaration
+from symodels.symbolic.gather import gather
+from symodels.symbolic.lowering import lower
+from symodels.symbolic.nodes import free
+from symodels.symbolic.phase import Phase, t
+
+
+@lru_cache(512)
+def kernel(*exprs: sp.Expr) -> Kernel:
+    """Plain SymPy expressions as a function over arrays."""
+    return Kernel([lower(expr) for expr in exprs])
+
+
+class Compiled:
+    """What solving needs of a declaration, whatever the numbers.
+
+    Attributes
+    ----------
+    declaration : Declaration
+    orders : list of Phase
+        The phases that the search must keep from running backwards. Their constraints follow
+        the declaration's own in `program`.
+    """
+
+    def __init__(self, declaration: Declaration, box: Mapping[sp.Symbol, Range]) -> None:
+        self.declaration, self.box = declaration, box
+        sides = (side for c in declaration.constraints for side in c.args)
+        self.stated = sp.Tuple(declaration.objective, *sides)
+        require_computable(self.stated, declaration.decisions)
+        known = self.stated.free_symbols | {*box}
+        gaps: dict[sp.Expr, Phase] = {}
+        self.usage = {name: usage(self.stated, p) for name, p in declaration.phases.items()}
+        for name, phase in declaration.phases.items():
+            gap = gather(self.usage[name] * lower(phase.start - phase.end))
+            implied = gap in declaration.gaps or (-gap in box and box[-gap].lo.is_nonnegative)
+            if not (implied or (gap.is_number and gap <= 0)) and free(gap) <= known:
+                gaps.setdefault(gap, phase)
+        self.orders = list(gaps.values())
+        added = tuple(sp.Le(gap, 0, evaluate=False) for gap in gaps)
+        self.program = Program(replace(declaration, constraints=declaration.constraints + added))
+
+    @cached_property
+    def careful(self) -> Program:
+        """The program in many digits, for formulas that cancel."""
+        return Program(self.program.model, Careful)
+
+    def cancels(self, point: Point) -> bool:
+        """Whether rounding spoils the objective, its gradient or a constraint at a point."""
+        exact = replace(point.piece, program=self.careful)
+        (value, gradient), (rows, slopes) = exact.first(point.x), exact.limits(point.x)
+        size = max(abs(float(value)), point.piece.floor, min(point.size, 1e6 * abs(float(value))))
+        errors = [
+            10 * relative(value - point.value, size),
+            *relative((gradient - point.gradient) * point.scale, size),
+            *10 * relative(rows - point.rows[0][: len(rows)], abs(rows) + abs(slopes) @ point.unit),
+        ]
+        return bool(np.nanmax([0, *errors]) > 1e-9)
+
+    def phases_at(self, values: Values) -> dict[str, Phase]:
+        """The phases that apply to a plan and can be computed from its values."""
+        return {
+            name: phase
+            for name, phase in self.declaration.phases.items()
+            if all(s.name in values for s in phase.free_symbols)
+            and not phase.rate.atoms(sp.core.function.AppliedUndef)
+            and (self.usage[name].is_number or kernel(self.usage[name])(values)[0] > 0)
+        }
+
+    def stock_balance(self, values: Values, rule: Rule, finest: int) -> float | None:
+        """How far each phase's change of level is from the integral of its rate."""
+        errors = []
+        for phase in self.phases_at(values).values():
+            flows = kernel(*_balance(phase))
+            for finer in range(rule.level + 1, finest + 2):
+                first, last, middle, change = flows(values, Rule(finer, rule.mesh))
+                error = relative(last - first - change, abs(first) + abs(last) + abs(middle))
+                if error < 1e-9:
+                    break
+            errors.append(error)
+        return worst(np.array(errors)) if errors else None
+
+    def conditions(self, point: Point) -> tuple[list[sp.Expr], list[sp.Symbol], dict[str, float]]:
+        """The equations that hold an optimum in place, their unknowns, and every value there."""
+        program, x = self.program, self.declaration.decisions
+        lows = [sp.Max(self.box[s].lo, 0) if s.is_nonnegative else self.box[s].lo for s in x]
+        highs = [sp.Min(self.box[s].hi, 0) if s.is_nonpositive else self.box[s].hi for s in x]
+        rows = [*program.rows, *(lower(e) - s for s, e in zip(x, lows, strict=True))]
+        rows += [s - lower(e) for s, e in zip(x, highs, strict=True)]
+        slopes: list[Sequence[sp.Expr]] = [*program.slopes]
+        slopes += [[sp.S(sign * (s == other)) for other in x] for sign in (-1, 1) for s in x]
+        signs = np.append(point.piece.signs, np.ones(2 * len(x)))
+        held = [int(k) for k in np.flatnonzero(point.working)]
+        weights = {k: sp.Symbol(f"multiplier {k} ") for k in held}
+        stationary = [
+            program.sign * entry + sp.Add(*(weight * slopes[k][i] for k, weight in weights.items()))
+            for i, entry in enumerate(program.model.gradient)
+        ]
+        values = {name: float(value) for name, value in point.piece.named(point.x).items()}
+        values |= {w.name: float(signs[k] * point.multipliers[k]) for k, w in weights.items()}
+        equations = program.flagged([*stationary, *(rows[k] for k in held)])
+        return equations, [*x, *weights.values()], values
+
+
+@lru_cache(256)
+def _balance(phase: Phase) -> tuple[sp.Expr, ...]:
+    times = (phase.start, phase.end, (phase.start + phase.end) / 2)
+    return (*map(phase.at, times), phase.integral(phase.rate))
+
+
+@lru_cache(256)
+def level_of(phase: Phase) -> Kernel:
+    """A phase's level as a function of `t`."""
+    return kernel(phase.at(t))

@@ -1,0 +1,185 @@
+"""What solving a model of one's own returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from symodels.core.result import to_json
+from symodels.errors import InputError
+from symodels.models.own.compiled import Compiled, kernel, level_of
+from symodels.models.own.reading import by_name, require_usable, require_values
+from symodels.numeric.checks import LIMITS, Checks
+from symodels.numeric.local import Point
+from symodels.numeric.runtime import Array, Rule
+from symodels.symbolic.phase import brief, expression
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+class BySymbol(dict[sp.Symbol, Any]):
+    """A dictionary keyed by symbols, which also answers to their names."""
+
+    def __missing__(self, key: Any) -> Any:
+        for symbol, value in self.items():
+            if symbol.name == key:
+                return value
+        raise KeyError(key)
+
+    def __contains__(self, key: object) -> bool:
+        return any(key in (symbol, symbol.name) for symbol in self)
+
+    def get(self, key: Any, default: Any = None) -> Any:
+        return self[key] if key in self else default  # noqa: SIM401
+
+
+class Optimum(NamedTuple):
+    """A local optimum, or the best point of a regime."""
+
+    value: float
+    decisions: BySymbol
+    regime: str | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**self._asdict(), "decisions": to_json(self.decisions)}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelResult:
+    """The optimum of a `Model`, with its checks.
+
+    Attributes
+    ----------
+    status : str
+        ``optimal``; ``at_bound`` if only the box holds the optimum in; ``unbounded``;
+        ``infeasible``; or ``inaccurate`` if the checks fail.
+    value : float or None
+        The cost or the profit.
+    decisions, parameters, outputs : dict
+        By symbol or by name.
+    multipliers : dict
+        For each constraint, how fast the objective improves as it is relaxed.
+    regime : str or None
+        The conditions that select the objective's formula at the optimum.
+    regimes : list of Optimum
+        The best point of each regime, best first.
+    local_optima : list of Optimum
+        The other local optima that were found, best first.
+    checks : Checks
+    warnings : list of str
+    message : str or None
+        Why the status is not ``optimal``.
+    """
+
+    status: str
+    value: Any = None
+    decisions: BySymbol = field(default_factory=BySymbol)
+    parameters: BySymbol = field(default_factory=BySymbol)
+    outputs: Mapping[str, Any] = field(default_factory=dict)
+    multipliers: Mapping[sp.Rel, float] = field(default_factory=dict)
+    regime: str | None = None
+    regimes: list[Optimum] = field(default_factory=list)
+    local_optima: list[Optimum] = field(default_factory=list)
+    checks: Checks = field(default_factory=Checks)
+    warnings: list[str] = field(default_factory=list)
+    message: str | None = None
+    model: Any = None
+    truncate: int | None = None
+    point: Point | None = None
+
+    def __post_init__(self) -> None:
+        if self.status in ("optimal", "at_bound") and (failed := self.checks.failed):
+            found = (f"{n} is {self.checks[n]:.2g} (limit {LIMITS[n]:g})" for n in failed)
+            reason = f"Do not rely on this optimum, since its checks fail: {', '.join(found)}."
+            vars(self).update(
+                status="inaccurate", message=reason, warnings=[reason, *self.warnings]
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "point": None}
+
+    @property
+    def _values(self) -> dict[str, float]:
+        if self.value is None:
+            raise InputError(f"the result is {self.status} and has no plan. {self.message}")
+        return {s.name: float(value) for s, value in (self.parameters | self.decisions).items()}
+
+    def evaluate(self, expr: Any) -> float:
+        """An expression at the optimum, such as the order quantity ``stock.at(0)``."""
+        expr, values = expression(expr, "what is evaluated"), self._values
+        require_usable(expr, "the expression")
+        known = self.parameters | self.decisions
+        by_name({*expr.free_symbols, *known})
+        require_values(expr.free_symbols, known, [])
+        return self.model._number(expr, values)
+
+    def _curves(self, points: int = 200) -> Iterator[tuple[str, Array, Array]]:
+        """Each phase that applies, with times across it and its levels then."""
+        compiled: Compiled = self.model.compiled(self.truncate)
+        values = self._values
+        phases = compiled.phases_at(values)
+        if not phases:
+            raise InputError(
+                "no phase is known to this model, or a symbol of each has no value. After doit or "
+                "simplify, pass them as Model(..., phases=[...])."
+            )
+        for name, phase in phases.items():
+            start, end = kernel(phase.start, phase.end)(values, Rule(2))
+            if start < end:
+                times = np.linspace(start, end, points)
+                found = level_of(phase)({**values, "t": times}, Rule(2))[0]
+                yield name, times, np.broadcast_to(found, times.shape)
+
+    def levels(self, points: int = 200) -> pd.DataFrame:
+        """The levels at the optimum, with the columns ``phase``, ``t`` and ``level``."""
+        import pandas as pd
+
+        curves = self._curves(points)
+        frames = [pd.DataFrame({"phase": name, "t": x, "level": y}) for name, x, y in curves]
+        return pd.concat(frames, ignore_index=True)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the level of each phase over time, on new axes unless `ax` is given."""
+        from symodels.report.levels import plot_levels
+
+        return plot_levels(self, ax)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain Python values that JSON can hold."""
+        fields = {
+            "status": self.status,
+            **({"message": self.message} if self.status != "optimal" else {}),
+            "value": self.value,
+            "decisions": self.decisions,
+            "parameters": self.parameters,
+            "outputs": self.outputs,
+            "multipliers": [
+                {"constraint": brief(constraint), "multiplier": multiplier}
+                for constraint, multiplier in self.multipliers.items()
+            ],
+            "regime": self.regime,
+            "regimes": [optimum.to_dict() for optimum in self.regimes],
+            "local_optima": [optimum.to_dict() for optimum in self.local_optima],
+            "checks": self.checks,
+            "warnings": self.warnings,
+        }
+        if isinstance(self.value, sp.Float):
+            digits = {symbol: str(value) for symbol, value in self.decisions.items()}
+            fields["precise"] = {"value": str(self.value), "decisions": digits}
+        return dict(to_json(fields))
+
+    def __repr__(self) -> str:
+        from symodels.report.optimum import optimum_text
+
+        return optimum_text(self)
+
+    def _repr_html_(self) -> str:
+        from symodels.report.optimum import optimum_html
+
+        return optimum_html(self)

@@ -1,0 +1,118 @@
+"""From a compiled model and its numbers to a result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+import mpmath as mp
+import numpy as np
+import sympy as sp
+
+from symodels.models.own.compiled import Compiled
+from symodels.models.own.result import BySymbol, ModelResult
+from symodels.models.own.verdict import Verdict
+from symodels.numeric import precise
+from symodels.numeric.checks import holds
+from symodels.numeric.kernel import Kernel
+from symodels.numeric.program import Program
+from symodels.numeric.runtime import Rule
+from symodels.numeric.search import Search
+from symodels.symbolic.calculus import diff
+from symodels.symbolic.lowering import lower
+
+
+def solve(compiled: Compiled, given: Mapping[sp.Symbol, Any]) -> ModelResult:
+    """Search the box, and again with more digits or finer quadrature if the first was misled."""
+    numbers = {symbol: float(value) for symbol, value in given.items()}
+    values = {symbol.name: value for symbol, value in numbers.items()}
+    spans = compiled.box.items()
+    integers = {s.name: span.integers(s, numbers) for s, span in spans if span.step}
+    lo, hi = np.reshape([span.ends(s, numbers) for s, span in spans if not span.step], (-1, 2)).T
+
+    def searched(program: Program, level: int) -> Verdict:
+        search = Search(program, values, (lo, hi), integers, Rule(level))
+        search.run()
+        return Verdict(compiled, search)
+
+    with np.errstate(all="ignore"):
+        verdict = searched(compiled.program, 1)
+        if verdict.search.found and compiled.cancels(verdict.best().point):
+            verdict = searched(compiled.careful, 1)
+        if verdict.search.found and compiled.program.depth < 3:
+            point = verdict.best().point
+            missed = not holds("quadrature_error", verdict.quadrature_error(point))
+            if missed and point.piece.rule.level < compiled.program.finest:
+                verdict = searched(verdict.program, compiled.program.finest)
+        result = verdict.result()
+        if (
+            result.point
+            and verdict.program is not compiled.program
+            and compiled.stated.has(sp.Float)
+        ):
+            rounding = replace(result.point.piece, program=compiled.program)
+            if rounding.doubtful_value(result.point.x)[1] > 1e-6 * abs(result.value):
+                return doubted(
+                    result,
+                    "Large terms of the objective cancel, and SymPy has already rounded the "
+                    "decimals in them. Keep tiny rates as symbols and give their values to solve.",
+                )
+    return result
+
+
+def doubted(result: ModelResult, reason: str) -> ModelResult:
+    return replace(result, status="inaccurate", message=reason, warnings=[reason, *result.warnings])
+
+
+def decimal(value: Any) -> sp.Expr:
+    """A number as the decimal that was typed, which Python's arithmetic may since have blurred."""
+    if isinstance(value, int | Fraction) or (isinstance(value, sp.Expr) and not value.is_Float):
+        return sp.S(value)
+    long = isinstance(value, sp.Float) and value._prec > 53
+    return sp.Rational(str(value) if long else f"{float(value):.15g}")
+
+
+def refined(
+    compiled: Compiled, result: ModelResult, given: Mapping[sp.Symbol, Any], digits: int
+) -> ModelResult:
+    """The result with its optimum sharpened by mpmath."""
+    point = result.point
+    assert point is not None
+    with np.errstate(all="ignore"):
+        equations, unknowns, floats = compiled.conditions(point)
+    names, rule = [symbol.name for symbol in unknowns], point.piece.rule.finer()
+    slopes = point.piece.program.compiler([diff(e, x) for e in equations for x in unknowns])
+    jacobian = slopes(floats, rule).reshape(len(names), len(names))
+    units = np.array([abs(floats[name]) or 1.0 for name in names])
+    norms = np.abs(jacobian * units).max(axis=1, initial=1e-300)
+    inverse = np.linalg.pinv(np.nan_to_num(jacobian * units / norms[:, None]), rcond=1e-13)
+    spare = precise.CAREFUL_DIGITS * (point.piece.program.compiler is not Kernel)
+    with mp.workdps(digits + precise.GUARD_DIGITS):
+
+        def evaluate(exprs: Any, scaled: list[Any]) -> list[Any]:
+            with mp.extradps(spare):
+                values = floats | {
+                    s.name: precise.evaluate(decimal(v), {}) for s, v in given.items()
+                }
+                values |= {n: z * float(u) for n, z, u in zip(names, scaled, units, strict=True)}
+                return [precise.evaluate(expr, values, [*rule.mesh]) for expr in exprs]
+
+        start = [floats[name] / unit for name, unit in zip(names, units, strict=True)]
+        try:
+            root = precise.refine(
+                lambda z: evaluate(equations, z), lambda miss: inverse @ (miss / norms), start, 1.0
+            )
+        except (ZeroDivisionError, TypeError):
+            root = None
+        if root is None or any(abs(a - b) > 1e-5 for a, b in zip(root, start, strict=True)):
+            return doubted(result, f"The optimum did not settle to {digits} digits.")
+        model = compiled.declaration
+        figures = compiled.program.flagged(
+            [model.value, *model.decisions, *map(lower, model.outputs.values())]
+        )
+        value, *rest = (sp.Float(found, digits) for found in evaluate(figures, root))
+    decisions = BySymbol(result.decisions | dict(zip(model.decisions, rest, strict=False)))
+    outputs = dict(zip(model.outputs, rest[len(model.decisions) :], strict=True))
+    return replace(result, value=value, decisions=decisions, outputs=outputs)

@@ -1,0 +1,46 @@
+"""The levels of a user's model at its optimum."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from symodels.models.own import ModelResult
+
+#: The Okabe-Ito palette, which stays distinct under colour blindness.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+
+
+def plot_levels(result: ModelResult, ax: Axes | None = None) -> Axes:
+    """One curve for each phase, with the decisions that end a phase marked."""
+    curves = list(result._curves())
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=(8, 4), layout="constrained")[1]
+    for i, (name, times, levels) in enumerate(curves):
+        colour = _COLOURS[i % len(_COLOURS)]
+        ax.plot(times, levels, color=colour, label=_literal(name))
+        ax.fill_between(times, levels, color=colour, alpha=0.2, linewidth=0)
+    model = result.model.declaration
+    ends = {end for phase in model.phases.values() for end in (phase.start, phase.end)}
+    marks: dict[float, list[str]] = {}
+    for symbol, value in (result.decisions | result.parameters).items():
+        if symbol in ends:
+            marks.setdefault(float(f"{float(value):.6g}"), []).append(_literal(symbol.name))
+    if marks:
+        top = ax.secondary_xaxis("top")
+        top.set_xticks(list(marks), [" = ".join(names) for names in marks.values()])
+    title = f"{'profit' if model.maximize else 'cost'} {float(result.value):.6g}"
+    flag = f" ({result.status})" * (result.status != "optimal")
+    ax.set(xlabel="time", ylabel="units", title=title + flag)
+    ax.grid(alpha=0.25)
+    if 1 < len(curves) <= 12:
+        ax.legend()
+    return ax
+
+
+def _literal(text: str) -> str:
+    return text.replace("$", r"\$").lstrip("_")
