@@ -18,6 +18,7 @@ Values = Mapping[str, Any]
 #: Quadrature nodes evaluated at a time, which bounds memory and keeps the arrays in cache.
 _CHUNK_NODES = 40_000
 _DEFAULT_RULE = Rule()
+_FLOAT = np.dtype(float)
 
 
 class Kernel:
@@ -44,30 +45,36 @@ class Kernel:
         exec(compile(IMPORTS + self.source, f"<symodels {name}>", "exec"), namespace)
         self._function = namespace[name]
 
+    @np.errstate(all="ignore")
     def __call__(self, values: Values, rule: Rule = _DEFAULT_RULE) -> Array:
         """The expressions along a first axis, over the values broadcast together.
 
         Where an expression is undefined or overflows the result is NaN or infinite, silently.
         """
-        args = [np.float64(values[name]) for name in self.names]
+        given = [values[name] for name in (*self.names, *rule.needs)]
+        args: list[Any] = [
+            v if type(v) is np.ndarray and v.dtype is _FLOAT and v.ndim else np.float64(v)
+            for v in given
+        ]
         shapes = {arg.shape for arg in args} - {()}
         shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
         size = math.prod(shape)
         nodes = len(unit_rule(rule.level, self.depth > 1)[0]) * (1 + min(len(rule.mesh), 3))
         chunk = max(1, _CHUNK_NODES // nodes**self.depth)
         result = np.empty((len(self.expressions), *shape))
-        with np.errstate(all="ignore"):
-            if 0 < size <= chunk:
-                self._fill(result, args, rule)
-            elif size:
-                flat = [np.broadcast_to(arg, shape).ravel() if arg.ndim else arg for arg in args]
-                rows = result.reshape(len(result), size)
-                for start in range(0, size, chunk):
-                    part = slice(start, start + chunk)
-                    self._fill(rows[:, part], [a[part] if a.ndim else a for a in flat], rule)
+        if 0 < size <= chunk:
+            self._fill(result, args, rule)
+        elif size:
+            flat = [np.broadcast_to(arg, shape).ravel() if arg.ndim else arg for arg in args]
+            rows = result.reshape(len(result), size)
+            for start in range(0, size, chunk):
+                part = slice(start, start + chunk)
+                self._fill(rows[:, part], [a[part] if a.ndim else a for a in flat], rule)
         return result
 
     def _fill(self, result: Array, args: Sequence[Any], rule: Rule) -> None:
+        if rule.needs:
+            args, rule = args[: len(self.names)], rule.given(*args[len(self.names) :])
         for i, value in enumerate(self._function(*args, rule, result.ndim - 1)):
             result[i] = value
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +19,10 @@ FINEST_LEVEL = 5
 
 def growth(n: int, k: Any, z: Any) -> Any:
     """``exp(k*z)`` integrated `n` times from 0, accurate for any `k`."""
-    if n == 1 and np.ndim(k) == 0:
+    if n == 1 and not isinstance(k, np.ndarray):
         return np.expm1(k * z) / k if abs(k) > 1e-150 else z * 1.0
+    if n == 1 and (np.abs(k) > 1e-150).all():
+        return np.expm1(k * z) / k
     x = k * z
     ratio = np.where(x == 0, 1.0, np.expm1(x) / x)
     if n > 1:
@@ -65,11 +67,18 @@ class Rule:
         Points at which every integral is split, besides its own breakpoints.
     """
 
+    #: The names of the values that `given` takes, if the rule differs from item to item.
+    needs: ClassVar[tuple[str, ...]] = ()
+
     level: int = 0
     mesh: Array = field(default_factory=lambda: np.empty(0))
 
     def finer(self) -> Rule:
         return Rule(self.level + 1, self.mesh)
+
+    def given(self, *values: Any) -> Rule:
+        """The rule for the items that have these values."""
+        return self
 
     def integrate(
         self,
@@ -86,41 +95,55 @@ class Rule:
         that the caller's arrays broadcast against them at any depth of nesting. The nodes are
         graded unless all the integrands' `powers` are whole numbers.
         """
-        graded = any(np.any((p < 0) | (p != np.round(p))) for p in powers)
-        nodes, weights = unit_rule(self.level, graded)
+        graded = bool(powers) and any(np.any((p < 0) | (p != np.round(p))) for p in powers)
         edges = self._edges(lo, hi, ndim, cuts) if len(cuts) or len(self.mesh) else None
-        column = (-1,) + (1,) * ndim
-        if edges is None:
-            left, width = lo, hi - lo
-            x, w = left + width * nodes.reshape(column), width * weights.reshape(column)
-        else:
-            left, width = edges[:-1], edges[1:] - edges[:-1]
-            x, w = left + width * nodes.reshape(*column, 1), width * weights.reshape(*column, 1)
+        left, width = (lo, hi - lo) if edges is None else (edges[:-1], edges[1:] - edges[:-1])
+        nodes, weights = _columns(self.level, graded, ndim + (edges is not None))
+        x, w = left + width * nodes, width * weights
         if len(nodes) not in _GAUSS_NODES or graded:
             w = np.where((x == left) | (x == left + width), 0.0, w)
         if edges is not None:
             x, w = x.reshape(-1, *x.shape[2:]), w.reshape(-1, *w.shape[2:])
         return [_weighted(values, w) for values in integrands(x)]
 
+    def _search(self, x: Any, side: Literal["left", "right"]) -> Array:
+        return self.mesh.searchsorted(x, side)
+
     def _edges(self, lo: Any, hi: Any, ndim: int, cuts: Sequence[Any]) -> Array | None:
         """The ends of the panels along a first axis, or None if no interval needs splitting."""
         low, high = np.minimum(lo, hi), np.maximum(lo, hi)
-        inside = [cut for cut in cuts if ((low < cut) & (cut < high)).any()]
+        inside, most = [], 0
+        for cut in cuts:
+            within = (low < cut) & (cut < high)
+            if np.count_nonzero(within):
+                inside.append(np.where(within, cut, high))
+        shapes = {(1,) * ndim, low.shape, *(cut.shape for cut in inside)}
         if len(self.mesh):
-            first = np.searchsorted(self.mesh, low, side="right")
-            most = np.max(np.searchsorted(self.mesh, high) - first, initial=0, where=high > low)
-            inside += [self.mesh.take(first + j, mode="clip") for j in range(most)]
-        if not inside:
+            first = self._search(low, "right")
+            count = np.where(high > low, self._search(high, "left") - first, 0)
+            most = int(count.max(initial=0))
+            shapes.add(count.shape)
+        if not (inside or most):
             return None
-        shape = np.broadcast_shapes((1,) * ndim, low.shape, *{np.shape(cut) for cut in inside})
-        edges = np.empty((len(inside) + 2, *shape))
+        edges = np.empty((len(inside) + most + 2, *np.broadcast_shapes(*shapes)))
         edges[0], edges[-1] = low, high
-        for j, cut in enumerate(inside, 1):
-            edges[j] = np.where((low < cut) & (cut < high), cut, high)
-        if len(inside) > 1:
+        if most:
+            j = np.arange(most).reshape(-1, *(1,) * (edges.ndim - 1))
+            edges[1 : most + 1] = np.where(j < count, self.mesh.take(first + j, mode="clip"), high)
+        for row, cut in enumerate(inside, most + 1):
+            edges[row] = cut
+        if inside and len(edges) > 3:
             edges.sort(axis=0)
             edges = edges[: (edges < high).sum(axis=0).max() + 1]
-        return np.where(hi < lo, edges[::-1], edges) if np.any(hi < lo) else edges
+        backward = hi < lo
+        return np.where(backward, edges[::-1], edges) if np.count_nonzero(backward) else edges
+
+
+@cache
+def _columns(level: int, graded: bool, ndim: int) -> tuple[Array, Array]:
+    """The unit rule along the first axis, in front of `ndim` others."""
+    nodes, weights = unit_rule(level, graded)
+    return nodes.reshape(-1, *(1,) * ndim), weights.reshape(-1, *(1,) * ndim)
 
 
 def _weighted(values: Array, weights: Array) -> Array:

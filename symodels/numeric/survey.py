@@ -17,9 +17,9 @@ from symodels.numeric.kernel import Kernel, Values
 from symodels.numeric.runtime import Array
 from symodels.symbolic.nodes import bind, corners, free, guards, root, walk
 
-_CELLS = 1024
+CELLS = 1024
 _SAMPLES_PER_CELL = 4
-_TOLERANCE = 1e-11
+TOLERANCE = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ class Surveyor:
             return np.broadcast_to(self.function({**values, self.x: x})[0], np.shape(x))
 
         known = self.corners(values)
-        found = self._zeros(values, np.linspace(lo, hi, _CELLS * _SAMPLES_PER_CELL + 1))
+        found = self._zeros(values, np.linspace(lo, hi, CELLS * _SAMPLES_PER_CELL + 1))
         margin = 1e-12 * (hi - lo)
         ends = np.unique([lo, hi, *(c for c in (*known, *found) if lo + margin < c < hi - margin)])
         edges = np.unique(np.concatenate([_cells(ends, i) for i in range(len(ends) - 1)]))
@@ -117,7 +117,7 @@ class Surveyor:
             whole, turning = moments(edges[a], edges[b])
             offset, width = edges[a] - edges[0], edges[b] - edges[a]
             summed = masses[b] - masses[a]
-            allowed = _TOLERANCE * np.abs(summed) + 1e-14 * np.abs(masses[b])
+            allowed = TOLERANCE * np.abs(summed) + 1e-14 * np.abs(masses[b])
             tilt = np.abs(turning + whole * offset - (firsts[b] - firsts[a])) / (width + offset)
             split = (np.maximum(np.abs(whole - summed), tilt) > allowed) & (b - a > 1)
             middle = (a + b)[split] // 2
@@ -129,7 +129,7 @@ class Surveyor:
 def _cells(ends: Array, i: int) -> Array:
     share = (ends[i + 1] - ends[i]) / (ends[-1] - ends[0])
     least = 64 if len(ends) < 20 else 4
-    return np.linspace(ends[i], ends[i + 1], max(least, math.ceil(_CELLS * share)) + 1)
+    return np.linspace(ends[i], ends[i + 1], max(least, math.ceil(CELLS * share)) + 1)
 
 
 def _bisect(past: Callable[[Array], Array], lo: Array, hi: Array) -> Array:

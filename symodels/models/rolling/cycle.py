@@ -7,15 +7,18 @@ the first point on that curve at which the derivative in the end turns positive.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from symodels.core.structure import Structure, derivatives
 from symodels.numeric.kernel import Values, select
+from symodels.numeric.lists import OWNER, Lists
 from symodels.numeric.runtime import Array, Rule
-from symodels.numeric.scan import first_crossing, rising_root
+from symodels.numeric.scan import Probe, first_crossing, rising_root
 from symodels.numeric.trust import Derivatives, trust_region
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.gather import gather
@@ -42,36 +45,34 @@ def pressure(structure: Structure) -> list[sp.Expr]:
     return [scaled, *(gather(diff(scaled, x)) for x in model.decisions)]
 
 
+class Landmarks(NamedTuple):
+    """Times that the search must not step over, since demand turns or switches formula there."""
+
+    for_stockout: Lists
+    for_end: Lists
+
+
 @dataclass(frozen=True, eq=False)
 class Cycles:
-    """Cycles that start at ``values["start"]``, an array with one entry per item.
-
-    Attributes
-    ----------
-    corners : array, items by corners
-        Where demand switches formula. The search looks at both sides of each.
-    marks : ascending array
-        Other times that the search must not step over, since demand turns there.
-    """
+    """Cycles that start at ``values["start"]``, an array with one entry per item."""
 
     structure: Structure
     values: Values
     rule: Rule
-    corners: Array
-    marks: Array = field(default_factory=lambda: np.empty(0))
+    landmarks: Landmarks | None = None
 
     @property
     def shortages(self) -> bool:
         return self.structure.inputs.shortage_cost is not None
 
     def only(self, index: Array) -> Cycles:
-        return replace(self, values=select(self.values, index), corners=self.corners[index])
+        return Cycles(self.structure, select(self.values, index), self.rule, self.landmarks)
 
-    def end_for(self, stockout: Array, index: Array | slice = slice(None)) -> tuple[Array, Array]:
+    def end_for(self, stockout: Array) -> tuple[Array, Array]:
         """The point on the curve, and the curve's slope."""
         if not self.shortages:
             return stockout, np.ones_like(stockout)
-        values = {**select(self.values, index), "stockout": stockout}
+        values = {**self.values, "stockout": stockout}
         end, slope = self.structure.kernel(curve)(values, self.rule)
         return end, slope
 
@@ -80,46 +81,63 @@ class Cycles:
         start = self.values["start"]
         if not self.shortages:
             return end
+        found = self._stockout_between(start, end, end, (start + end) / 2)
+        return np.where(self.values["shortage_cost"] > 0, found, start)
+
+    def _stockout_between(self, lo: Array, hi: Array, end: Array, guess: Array) -> Array:
+        start = self.values["start"]
 
         def overshoot(stockout: Array, index: Array) -> tuple[Array, Array]:
-            reached, slope = self.end_for(stockout, index)
-            return reached - end[index], slope
+            reached, slope = self._among(index).end_for(stockout)
+            # The end may grow exponentially, which would slow Newton's method to a crawl.
+            length = reached - start[index]
+            return np.log(length / (end - start)[index]), slope / length
 
-        found = rising_root(overshoot, start, end, (start + end) / 2)
-        return np.where(self.values["shortage_cost"] > 0, found, start)
+        return rising_root(overshoot, lo, hi, guess)
 
     def pressure(self, stockout: Array, index: Array) -> tuple[Array, Array]:
         """The scaled derivative along the curve, and its slope."""
-        end, slope = self.end_for(stockout, index)
-        values = {**select(self.values, index), "stockout": stockout, "end": end}
-        value, *slopes = self.structure.kernel(pressure)(values, self.rule)
+        these = self._among(index)
+        return these._pressure_at(stockout, *these.end_for(stockout))
+
+    def _pressure_at(self, stockout: Array, end: Array, slope: Array) -> tuple[Array, Array]:
+        values = {**self.values, "stockout": stockout, "end": end}
+        found = self.structure.kernel(pressure)(values, self.rule)
         with np.errstate(all="ignore"):
-            return value, slopes[-1] * slope + (slopes[0] if self.shortages else 0)
+            return found[0], found[-1] * slope + (found[1] if self.shortages else 0)
+
+    def _among(self, index: Array) -> Cycles:
+        """As `only`, for an ascending index, which is often everyone."""
+        return self if len(index) == len(self.values["start"]) else self.only(index)
+
+    def _probe(self, limit: Array, a: Array, b: Array, index: Array) -> Probe:
+        """Step from stock-out `a` towards `b`, but past no landmark and no cycle end of `limit`."""
+        these, limit, marks = self._among(index), limit[index], self.landmarks
+        b, owner = np.minimum(b, limit), these.values.get(OWNER)
+        if marks and not marks.for_stockout.is_empty:
+            b = np.minimum(b, marks.for_stockout.after(owner, a))
+        if marks and self.shortages and not marks.for_end.is_empty:
+            # The cycle's end runs ahead of the stock-out, and must not step over a mark either.
+            end, slope = these.end_for(a)
+            ahead = marks.for_end.after(owner, end + 1e-4 * (end - these.values["start"]))
+            b = np.where(slope > 0, np.fmin(b, a + (ahead - end) / slope), b)
+        end, slope = these.end_for(b)
+        last = ~(end < limit)
+        if self.shortages and last.any():
+            over = these.only(last)
+            b[last] = over._stockout_between(a[last], b[last], limit[last], b[last])
+            end[last], slope[last] = over.end_for(b[last])
+        return b, *these._pressure_at(b, end, slope), last | (b >= limit)
 
     def first_minimum(self, limit: Array, step: Array, method: str) -> tuple[Array, Array]:
         """The stock-out and end of each first local minimum; NaN if none ends by `limit`."""
-        start, marks = self.values["start"], np.append(self.marks, np.inf)
-        sides = np.hstack([np.nextafter(self.corners, -np.inf), self.corners])
-
-        def next_mark(x: Array, index: Array) -> Array:
-            corner = np.min(sides[index], axis=1, where=sides[index] > x[:, None], initial=np.inf)
-            mark = np.minimum(corner, marks[np.searchsorted(marks, x, side="right")])
-            if not (self.shortages and len(self.marks)):
-                return mark
-            # The cycle's end runs ahead of the stock-out, and must not step over a mark either.
-            end, slope = self.end_for(x, index)
-            ahead = marks.take(
-                np.searchsorted(marks, end + 1e-4 * (end - start[index]), "right"), mode="clip"
-            )
-            with np.errstate(all="ignore"):
-                return np.fmin(mark, x + (ahead - end) / slope)
-
+        start = self.values["start"]
         # With free shortages the cost per unit time falls for ever.
-        stop = np.where(self.values.get("shortage_cost", 1) > 0, limit, start)
-        lo, hi, guess = first_crossing(self.pressure, start, self._reach(stop), step, next_mark)
+        live = np.flatnonzero((limit > start) & (self.values.get("shortage_cost", 1) > 0))
+        lo, hi, guess = first_crossing(partial(self._probe, limit), start, step, live)
         stockout, end = np.full((2, len(start)), np.nan)
         found = np.flatnonzero(np.isfinite(hi))
-        these, lo, hi = self.only(found), lo[found], hi[found]
+        these, lo, hi = self._among(found), lo[found], hi[found]
 
         def excess(x: Array, index: Array) -> tuple[Array, Array]:
             value, slope = these.pressure(x, index)
@@ -133,15 +151,10 @@ class Cycles:
                 stockout[item], end[item] = these.only(np.array([i]))._descend(lo[i], hi[i])
         return stockout, end
 
-    def _reach(self, stop: Array) -> Array:
-        """The last stock-out time to look at, which keeps the cycle's end within `stop`."""
-        start = self.values["start"]
-        return np.where(stop > start, self.stockout_for(np.maximum(stop, start)), start)
-
     def _descend(self, lo: float, hi: float) -> tuple[float, float]:
         """Algorithm 3 for one item: minimise by trust region, in the basin of the first minimum."""
         start = float(self.values["start"][0])
-        first, last = self.end_for(np.array([lo, hi]), np.zeros(2, int))[0]
+        first, last = self.end_for(np.array([lo, hi]))[0]
         if hi - lo <= 2 * np.spacing(abs(hi)):
             return hi, last
         kernel, size = self.structure.kernel(derivatives), 1 + self.shortages

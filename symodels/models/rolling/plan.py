@@ -24,6 +24,9 @@ class Rows(NamedTuple):
     end: Array
     fixed: Array
 
+    def only(self, index: Array) -> Rows:
+        return Rows(*(column[index] for column in self))
+
 
 @dataclass(frozen=True, eq=False)
 class Limits:
@@ -43,12 +46,24 @@ class Limits:
     cuts: Array
 
 
-def plan(first: Cycles, limits: Limits, step: Array, method: str) -> tuple[Rows, Array]:
-    """Every item's cycles, ordered by item and time, and which items found no next minimum."""
+def plan(
+    first: Cycles, limits: Limits, step: Array, method: str, found: Rows | None = None
+) -> tuple[Rows, Array]:
+    """Every item's cycles, ordered by item and time, and which items found no next minimum.
+
+    The plans go on from any cycles that were `found` before.
+    """
     size = len(step)
     start, step = first.values["start"].copy(), step.copy()
     stuck, previous = np.zeros(size, bool), np.full(size, np.nan)
-    live, batches = np.arange(size), list[Rows]()
+    live, batches, counts = np.arange(size), list[Rows](), np.zeros(size, int)
+    if found is not None:
+        counts = np.bincount(found.item, minlength=size)
+        newest = found.item != np.append(found.item[1:], -1)
+        last = found.only(newest)
+        batches = [found.only(~newest), last]
+        previous[last.item], start[last.item] = last.start, last.end
+        step[last.item] = 0.8 * (last.end - last.start)
     while len(live):
         now = _starting(first, start).only(live)
         begin, cuts, until = start[live], limits.cuts[live], limits.until[live]
@@ -62,17 +77,17 @@ def plan(first: Cycles, limits: Limits, step: Array, method: str) -> tuple[Rows,
             stockout[fixed] = now.only(fixed).stockout_for(cut[fixed])
         rows = Rows(live, begin, stockout, end, fixed)
         crossed = np.any((previous[live, None] < cuts) & (cuts < until[:, None]), axis=1)
-        closing = fixed & (end == until) & ~crossed
+        closing = fixed & (end == until) & ~crossed & (counts[live] > 0)
         kept = np.isfinite(end)
-        if batches and closing.any():
-            kept[closing] = ~_merge(first, batches[-1], Rows(*(column[closing] for column in rows)))
-        batches.append(Rows(*(column[kept] for column in rows)))
+        if closing.any():
+            kept[closing] = ~_merge(first, batches[-1], rows.only(closing))
+        batches.append(rows.only(kept))
         stuck[live] = np.isnan(end)
         previous[live], start[live] = begin, end
-        live = live[(end < until) & (len(batches) < limits.cycles[live])]
+        counts[live] += 1
+        live = live[(end < until) & (counts[live] < limits.cycles[live])]
     rows = Rows(*map(np.concatenate, zip(*batches, strict=True)))
-    order = np.argsort(rows.item, kind="stable")
-    return Rows(*(column[order] for column in rows)), stuck
+    return rows.only(np.argsort(rows.item, kind="stable")), stuck
 
 
 def _starting(cycles: Cycles, start: Array) -> Cycles:

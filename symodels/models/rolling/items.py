@@ -1,0 +1,99 @@
+"""Problems of one structure, held as arrays. A single problem is a batch of one."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from symodels.core.ode import OdeProblem
+from symodels.models.rolling.cycle import Cycles
+from symodels.numeric.kernel import select
+from symodels.numeric.runtime import Array, Rule
+
+MAX_CYCLES = 10_000
+
+#: Lengths of time that double from one to the next, wide enough for any unit.
+_LADDER = np.geomspace(1e-15, 1e15, 101)
+_PILOTS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Items:
+    """The numbers of each item, and one `problem` that has their structure.
+
+    Among the `values`, ``start``, ``until`` and ``cycles`` are arrays, infinite where not given.
+    The others may be scalars, which hold for every item.
+    """
+
+    problem: OdeProblem
+    values: dict[str, Any]
+
+    @classmethod
+    def of(cls, problem: OdeProblem, values: dict[str, Any], size: int) -> Items:
+        given = {"until": math.inf, "cycles": problem._read["cycles"] or math.inf, **values}
+        limits = {name: np.full(size, given[name], float) for name in ("start", "until", "cycles")}
+        return cls(problem, given | limits)
+
+    def __len__(self) -> int:
+        return len(self.values["start"])
+
+    def only(self, index: Array) -> Items:
+        return Items(self.problem, select(self.values, index))
+
+    def numbers(self, key: str) -> dict[str, Any]:
+        """The values that one key's formula takes."""
+        return {name: self.values[name] for name in self.problem._numbers[key]}
+
+    def switch_times(self, *kinds: str) -> Array:
+        """The times given to `ramp` or `piecewise` in demand: an ascending row for each item."""
+        key, switches = self.problem._key("demand"), self.problem._read["demand"].switches
+        slots = [key.slot(i) for kind, found in switches if kind in kinds for i in found]
+        times = np.empty((len(self), len(slots)))
+        for j, slot in enumerate(slots):
+            times[:, j] = self.values[slot]
+        return np.sort(times, axis=1)
+
+    @cached_property
+    def breakpoints(self) -> Array:
+        return self.switch_times("ramp", "piecewise")
+
+    def decay_is_usable(self, t: Array, age: Array) -> Array:
+        """Whether decay is defined and not negative at all of each item's column of points."""
+        rate = self.problem._formula("decay", **self.numbers("decay"), t=t, age=age)
+        return np.all(np.isfinite(rate) & (rate >= -1e-12), axis=0)
+
+    def typical_length(self) -> Array:
+        """Roughly how long each item's first stock lasts, whatever the unit of time."""
+        cycles = Cycles(self.problem._structure, self.values, Rule())
+        everyone = np.arange(len(self))
+        if len(self) <= 4 * _PILOTS:
+            return _LADDER[_rungs(cycles, everyone)]
+        # Most items need only the few rungs about those of a sample.
+        first = max(0, _rungs(cycles, everyone[:: len(self) // _PILOTS]).min() - 3)
+        rungs, live = np.full(len(self), -1), everyone
+        for rung in range(first, min(first + 20, len(_LADDER))):
+            pressure, slope = cycles.pressure(self.values["start"][live] + _LADDER[rung], live)
+            if rung == first:
+                live = live[(pressure >= 0) & (pressure < 0.25) & (slope >= 0)]
+            else:
+                rungs[live[pressure >= 1]] = rung
+                live = live[pressure < 1]
+            if not len(live):
+                break
+        rungs[rungs < 0] = _rungs(cycles, everyone[rungs < 0])
+        return _LADDER[rungs]
+
+
+def _rungs(cycles: Cycles, index: Array) -> Array:
+    """The first rung at which each item's pressure reaches 1, or else that of its peak."""
+    times = cycles.values["start"][index, None] + _LADDER
+    each = cycles.only(index.repeat(len(_LADDER)))
+    pressure = each.pressure(times.ravel(), np.arange(times.size))[0].reshape(times.shape)
+    reached = pressure >= 1
+    usable = np.where(np.isfinite(pressure) & (pressure > 0), pressure, 0)
+    peak = np.where(usable.any(axis=1), usable.argmax(axis=1), len(_LADDER) // 2)
+    return np.where(reached.any(axis=1), reached.argmax(axis=1), peak)

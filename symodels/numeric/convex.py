@@ -1,0 +1,151 @@
+"""Survey many functions at once, where each is convex or concave between its corners.
+
+Such a function can hide no peak or dip between two samples. So a proof of its curvature, by
+interval arithmetic, replaces the thousands of samples that `survey.Surveyor` takes.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from symodels.numeric.bounds import bounds
+from symodels.numeric.kernel import Kernel, Values, select
+from symodels.numeric.runtime import Array
+from symodels.numeric.scan import rising_root
+from symodels.numeric.survey import CELLS, TOLERANCE
+from symodels.symbolic.calculus import diff
+from symodels.symbolic.nodes import bind, corners, substitute
+
+#: The number of the item that each point belongs to, and the points.
+Points = tuple[Array, Array]
+
+
+class Outline(NamedTuple):
+    """What was found for each item. Nothing else holds for an item that is not `proved`.
+
+    Attributes
+    ----------
+    usable_until : array
+        Where the function first is negative; infinite if nowhere.
+    corners, turns, mesh : points
+        Where it switches formula, where its slope passes 0, and where to split integrals.
+    """
+
+    proved: Array
+    usable_until: Array
+    corners: Points
+    turns: Points
+    mesh: Points
+
+
+class Outliner:
+    """Outlines one expression in `x`, for arrays of values of its other symbols."""
+
+    def __init__(self, expr: sp.Expr, x: sp.Symbol) -> None:
+        slope, (lo, hi) = diff(expr, x), sp.symbols("survey_from survey_to")
+        self.x, self.expr, self.bend = x, expr, diff(slope, x)
+        self.corners = Kernel(corners(expr, x))
+        # With `x` among them, the results have its shape even where the function is constant.
+        self.derivatives = Kernel([expr, slope, self.bend, x])
+        at_ends = (substitute(expr, {x: end}) for end in (lo, hi))
+        self.panel = Kernel([bind(expr, x, lo, hi), bind(slope, x, lo, hi), *at_ends])
+
+    def __call__(self, values: Values, ends: Array) -> Outline:
+        """Outline each item over its windows, whose ascending `ends` are its column."""
+        lo, hi, nudge = ends[0], ends[-1], 1e-13 * (ends[1] - ends[0])
+        found = self.corners(values)
+        found = found if found.ndim > 1 else found[:, None]
+        inner = np.where((lo < found) & (found < hi), found, hi)
+        edges = np.sort(np.vstack([lo, inner, hi]), axis=0)
+        a, b = _inside(edges, nudge)
+        empty = a >= b
+        least, most = bounds(self.bend, values, self.x, (a, b))
+        low, high = bounds(self.expr, values, self.x, (a, b))
+        smooth = ((least >= 0) | (most <= 0)) & np.isfinite(least + most + low + high)
+        step = np.minimum(1e4 * (a - edges[:-1]), (b - a) / 2)
+        f, slope, *_ = self.derivatives(
+            {**values, self.x.name: np.array([a, b, a + step, b - step])}
+        )
+        # Whether a pole at a corner has an integral is left to sampling.
+        bounded = np.all(np.abs(f[:2]) <= 2 * np.abs(f[2:]), axis=0)
+        proved = np.all(empty | (smooth & bounded), axis=0)
+        live = proved & ~empty
+
+        turn, turning = a.copy(), live & (np.sign(slope[0]) * np.sign(slope[1]) < 0)
+        at_turn, turners = f[0], np.nonzero(turning)[1]
+        if len(turners):
+            sign = np.sign(slope[1][turning])
+            turn[turning] = self._root(select(values, turners), 1, sign, a[turning], b[turning])
+            at_turn = self.derivatives({**values, self.x.name: turn})[0]
+        # The function is monotone from each of these points to the next.
+        points = np.stack([a, turn, b], axis=1).reshape(-1, len(lo))
+        samples = np.where(live[:, None], np.stack([f[0], at_turn, f[1]], axis=1), 0.0)
+        until, doubtful = self._first_negative(values, edges, points, samples.reshape(points.shape))
+        proved &= ~doubtful
+
+        cuts = np.minimum(np.vstack([ends, inner]), np.where(proved, until, lo))
+        mesh = self._mesh(values, np.sort(cuts, axis=0), nudge)
+        between = proved & (ends > lo) & (ends < np.minimum(hi, until))
+        cornered = proved & (inner < hi)
+        return Outline(
+            proved,
+            until,
+            (np.nonzero(cornered)[1], inner[cornered]),
+            (np.nonzero(turning & proved)[1], turn[turning & proved]),
+            (np.append(mesh[0], np.nonzero(between)[1]), np.append(mesh[1], ends[between])),
+        )
+
+    def _root(self, values: Values, order: int, sign: Array, lo: Array, hi: Array) -> Array:
+        """Where the derivative of that order, times `sign`, rises through 0."""
+
+        def f(x: Array, index: Array) -> tuple[Array, Array]:
+            found = sign[index] * self.derivatives({**select(values, index), self.x.name: x})
+            return found[order], found[order + 1]
+
+        return rising_root(f, lo, hi, lo)
+
+    def _first_negative(
+        self, values: Values, edges: Array, points: Array, samples: Array
+    ) -> tuple[Array, Array]:
+        """Where each item turns negative, and whether it does so by no more than rounding might."""
+        until, doubtful = np.full(points.shape[1], np.inf), np.zeros(points.shape[1], bool)
+        item = np.flatnonzero((samples < 0).any(axis=0))
+        i = (samples[:, item] < 0).argmax(axis=0)
+        doubtful[item] = -samples[i, item] < 1e-9 * samples[:, item].max(axis=0)
+        until[item] = edges[i // 3, item]
+        i, item = i[i % 3 > 0], item[i % 3 > 0]
+        bracket = points[i - 1, item], points[i, item]
+        until[item] = self._root(select(values, item), 0, -np.ones(len(item)), *bracket)
+        return until, doubtful
+
+    def _mesh(self, values: Values, edges: Array, nudge: Array) -> Points:
+        """Halve panels until the rule integrates the slope to the change of the function.
+
+        The slope is monotone, so whatever the rule's nodes miss shows in that difference.
+        """
+        a, b = _inside(edges, nudge)
+        item, a, b = np.nonzero(a < b)[1], a[a < b], b[a < b]
+        owners, cuts, floor = [item[:0]], [a[:0]], None
+        for _ in range(CELLS.bit_length() - 1):
+            if not len(item):
+                break
+            panels = {**select(values, item), "survey_from": a, "survey_to": b}
+            mass, rise, first, last = self.panel(panels)
+            if floor is None:
+                floor = 1e-14 * np.maximum(first, last) * (b - a) / CELLS + 1e-290
+            split = ~(np.abs(rise - (last - first)) * (b - a) <= TOLERANCE * np.abs(mass) + floor)
+            item, middle = item[split], (a + b)[split] / 2
+            owners.append(item)
+            cuts.append(middle)
+            a, b = np.append(a[split], middle), np.append(middle, b[split])
+            item, floor = np.tile(item, 2), np.tile(floor[split], 2)
+        return np.concatenate(owners), np.concatenate(cuts)
+
+
+def _inside(edges: Array, nudge: Array) -> tuple[Array, Array]:
+    """The ends of the spans between the edges, each moved just off its edge."""
+    nudges = np.maximum(nudge, 4 * np.spacing(np.abs(edges)))
+    return (edges + nudges)[:-1], (edges - nudges)[1:]
