@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from symodels.cli.common import Settings, open_problem
+from symodels.cli.solve import Truncate
 from symodels.errors import InputError
 from symodels.models import CLASSES
 
@@ -28,6 +29,7 @@ def derive(
     case: Annotated[str | None, typer.Option(metavar="C", help="One of the paper's cases.")] = None,
     style: Annotated[Format, typer.Option("--format", help="How to write it.")] = Format.text,
     settings: Settings = None,
+    truncate: Truncate = None,
 ) -> None:
     """Show the ODEs, levels, cost, conditions and Hessian.
 
@@ -35,15 +37,22 @@ def derive(
     Example:
       symodels derive rolling-eoq --case 2 --format latex > case2.tex
     """
+    from symodels.core.ode import OdeProblem
     from symodels.files.problems import model_class
     from symodels.numeric.script import script
+    from symodels.symbolic.derivation import Derivation
 
     if source in CLASSES and not os.path.isfile(source):
         if settings:
             raise InputError(f"--set needs a problem file or an example, not the model {source}.")
-        derivation = model_class(source).derive_general(case)
+        kind = model_class(source)
+        derive: Callable[..., Derivation] = kind.derive_general
     else:
-        derivation = open_problem(source, settings).derive(case)
+        problem = open_problem(source, settings)
+        kind, derive = type(problem), problem.derive
+    if truncate is not None and not issubclass(kind, OdeProblem):
+        raise InputError(f"{kind.model} has no series to truncate.")
+    derivation = derive(case) if truncate is None else derive(case, truncate=truncate)
     writers: dict[Format, Callable[[], str]] = {
         Format.text: derivation.__repr__,
         Format.latex: derivation.latex,

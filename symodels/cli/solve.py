@@ -14,6 +14,12 @@ _METHODS = (
     "finite-horizon: newton (default) or shooting. "
     "discounted-epq: lagrange (default) or trust-region."
 )
+Truncate = Annotated[
+    int | None,
+    typer.Option(
+        metavar="N", help="Cut decay's exp(z) to a series that ends at z^N, as papers do."
+    ),
+]
 
 
 def solve(
@@ -22,6 +28,7 @@ def solve(
     settings: Settings = None,
     method: Annotated[str | None, typer.Option(metavar="M", help=_METHODS)] = None,
     digits: Annotated[int | None, typer.Option(metavar="N", help="Refine to N digits.")] = None,
+    truncate: Truncate = None,
     plot: Plot = None,
     out: Annotated[
         Path | None, typer.Option("--out", "-o", metavar="F.csv", help="Save the schedule.")
@@ -35,7 +42,7 @@ def solve(
     """
     from symodels.files.output import write_csv
 
-    result = open_problem(file, settings).solve(method, digits=digits)
+    result = open_problem(file, settings).solve(method, digits=digits, truncate=truncate)
     if plot and result.rows:
         save_plot(result.plot, plot)
     if out and result.rows:

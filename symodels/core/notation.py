@@ -144,10 +144,6 @@ class Notation:
             points = [Formula(tree).expression() for tree in trees]
         return Case(label, self.symbols["demand"].func, pieces, points, places)
 
-    def declared(self, declare: Callable[[SimpleNamespace], Declaration]) -> Declaration:
-        """The model in these symbols."""
-        return declare(self.inputs)
-
     def derivation(
         self,
         declaration: Declaration,

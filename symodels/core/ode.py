@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from types import SimpleNamespace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import mpmath as mp
 import numpy as np
@@ -19,6 +19,7 @@ from symodels.core.notation import Notation
 from symodels.core.problem import Problem
 from symodels.core.result import Result
 from symodels.core.structure import Structure, figures, formula_value, phase_level
+from symodels.core.truncated import compared, truncated_kind
 from symodels.errors import AccuracyWarning, InputError, located
 from symodels.numeric import precise
 from symodels.numeric.checks import holds, relative, worst
@@ -28,6 +29,7 @@ from symodels.numeric.survey import Survey
 from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.derivation import Derivation
 from symodels.symbolic.formula import DECIMALS, evaluate
+from symodels.symbolic.truncation import note, read_order
 
 _STRUCTURES: dict[Any, Structure] = {}
 _MAX_STRUCTURES = 256
@@ -40,6 +42,8 @@ class OdeProblem(Problem):
     times: ClassVar[Mapping[str, str]]
     #: Numbers of a row, besides its times, that only compiled code has symbols for.
     flags: ClassVar[tuple[str, ...]] = ()
+    #: Where the declaration's series are cut, if they are.
+    _order: ClassVar[int | None] = None
 
     @staticmethod
     def declare(k: SimpleNamespace) -> Declaration:
@@ -50,13 +54,52 @@ class OdeProblem(Problem):
         """The values of the declaration's times in each row of a result."""
         raise NotImplementedError
 
-    def derive(self, case: str | int | None = None) -> Derivation:
+    def derive(self, case: str | int | None = None, *, truncate: int | None = None) -> Derivation:
+        """The model's formulas in the paper's symbols.
+
+        Parameters
+        ----------
+        case : str or int, optional
+            One ordering of the times among the breakpoints of demand.
+        truncate : int, optional
+            Cut the exponentials of decay to a series that ends at this degree.
+        """
         with located(self._source):
-            return self._derive(Notation(self), None if case is None else str(case).strip())
+            return self._derivation(Notation(self), case, truncate)
 
     @classmethod
-    def derive_general(cls, case: str | int | None = None) -> Derivation:
-        return cls._derive(Notation(cls), None if case is None else str(case).strip())
+    def derive_general(
+        cls, case: str | int | None = None, *, truncate: int | None = None
+    ) -> Derivation:
+        return cls._derivation(Notation(cls), case, truncate)
+
+    @classmethod
+    def _derivation(
+        cls, notation: Notation, case: str | int | None, order: int | None
+    ) -> Derivation:
+        label = None if case is None else str(case).strip()
+        if order is None:
+            return cls._derive(notation, label)
+        found = truncated_kind(cls, read_order(order))._derive(notation, label)
+        title = f"{found.title}, truncated at order {order}"
+        return replace(found, title=title, note=f"{note(order)} {found.note}".strip())
+
+    def _truncated(self, order: int) -> Self:
+        twin = object.__new__(truncated_kind(type(self), order))
+        twin._assign(self._given, dict(self.parameters), self._source, self)
+        return twin
+
+    def _solve_truncated(self, method: str, digits: int | None, order: int) -> Result:
+        order = read_order(order)
+        exact = self._solve(method)
+        return compared(self, self._truncated(order)._solve_to(method, digits), exact, order)
+
+    def _key_figures(self, result: Result) -> dict[str, float]:
+        figures, columns = super()._key_figures(result), result.columns
+        if "orders" in result.details:
+            figures["orders"] = result.details["orders"]
+        figures |= {f"first_{n}": float(columns[n][0]) for n in self.times if n != "start"}
+        return figures | ({"last_end": float(columns["end"][-1])} if "end" in columns else {})
 
     @classmethod
     def _derive(cls, notation: Notation, case: str | None) -> Derivation:
@@ -170,6 +213,8 @@ class OdeProblem(Problem):
 
     def _levels(self, result: Result, points: int = 60) -> tuple[Array, Array]:
         """Times and stock levels along a plan, phase by phase and row by row."""
+        if "truncation" in result.details and self._order is None:
+            return self._truncated(result.details["truncation"]["order"])._levels(result, points)
         rows = {name: times[:, None] for name, times in self._times_of(result).items()}
         values, times, levels = {**self._values, **rows}, [], []
         rule = Rule(1, self._mesh_of(rows))

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import inspect
+import math
 import numbers
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -18,6 +19,9 @@ from symodels.symbolic.formula import Formula, finite_value, read_formula
 from symodels.symbolic.grammar import FUNCTIONS, NAME, normalise
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from symodels.analysis.sensitivity.frame import Sensitivity
     from symodels.core.solved import Solved
     from symodels.numeric.runtime import Array
     from symodels.symbolic.derivation import Derivation
@@ -147,7 +151,9 @@ class Problem:
                 )
         return {name: value for group in self._numbers.values() for name, value in group.items()}
 
-    def solve(self, method: str | None = None, *, digits: int | None = None) -> Result:
+    def solve(
+        self, method: str | None = None, *, digits: int | None = None, truncate: int | None = None
+    ) -> Result:
         """Find the best plan and check it.
 
         Parameters
@@ -157,6 +163,9 @@ class Problem:
         digits : int, optional
             Refine the optimum with mpmath. The cost and the schedule then hold SymPy floats
             with this many digits.
+        truncate : int, optional
+            Cut the exponentials of decay to a series that ends at this degree, as papers do.
+            ``result.truncation`` then gives the differences from the exact optimum.
         """
         chosen = (method or self.methods[0]).lower().replace("_", "-")
         if chosen not in self.methods:
@@ -167,15 +176,25 @@ class Problem:
         ):
             raise InputError(f"digits must be from 1 to {MAX_DIGITS}, not {excerpt(digits)}.")
         with located(self._source):
-            result = self._solve(chosen)
-            if digits and result.status in ("optimal", "partial") and result.rows:
-                result = self._refine(result, digits)
+            if truncate is None:
+                result = self._solve_to(chosen, digits)
+            else:
+                result = self._solve_truncated(chosen, digits, truncate)
         if result.status == "inaccurate":
             warnings.warn(str(result.message), AccuracyWarning, stacklevel=2)
         return replace(result, problem=self, method=chosen)
 
     def _solve(self, method: str) -> Result:
         raise NotImplementedError
+
+    def _solve_to(self, method: str, digits: int | None) -> Result:
+        result = self._solve(method)
+        if digits and result.status in ("optimal", "partial") and result.rows:
+            return self._refine(result, digits)
+        return result
+
+    def _solve_truncated(self, method: str, digits: int | None, order: int) -> Result:
+        raise InputError(f"{self.model} has no series to truncate.")
 
     def _solve_arrays(self, changes: Mapping[str, Array], size: int) -> Solved | None:
         """Solve many variations of this problem at once, if the model has a way to.
@@ -187,6 +206,54 @@ class Problem:
 
     def _refine(self, result: Result, digits: int) -> Result:
         raise InputError(f"{self.model} cannot be refined to more digits.")
+
+    def _key_figures(self, result: Result) -> dict[str, float]:
+        """The few numbers by which two plans are compared."""
+        columns = result.columns
+        amounts = columns["quantity" if "quantity" in columns else "delivery"]
+        return {"cost": float(result.cost), "quantity": math.fsum(amounts)}
+
+    def sensitivity(
+        self,
+        vary: str | Iterable[str] | None = None,
+        by: float | Iterable[float] = (-50, -25, 25, 50),
+    ) -> Sensitivity:
+        """Solve again with one input changed at a time.
+
+        Parameters
+        ----------
+        vary : str or list of str, optional
+            Keys and parameters; by default every one that is given as a number or a list.
+            A list or a formula is scaled as a whole.
+        by : float or list of float
+            The changes, in percent.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each variation, also for one that is infeasible or invalid. The table has
+            `elasticities` and `tornado()` too.
+        """
+        from symodels.analysis.sensitivity import tabulate
+        from symodels.analysis.sensitivity.problems import subject_of
+
+        with located(self._source):
+            return tabulate(subject_of(self), vary, by)
+
+    def elasticities(self, vary: str | Iterable[str] | None = None) -> pd.DataFrame:
+        """The percent that each figure of the optimum moves per percent of each input.
+
+        They are exact derivatives, from one solution. `vary` is as in `sensitivity`.
+        """
+        from symodels.analysis.sensitivity import Study
+        from symodels.analysis.sensitivity.frame import elasticity_table
+        from symodels.analysis.sensitivity.problems import subject_of
+
+        with located(self._source):
+            study = Study(subject_of(self), vary)
+            if not study.elasticities and study.names:
+                raise InputError(f"there is no optimum to differentiate. {study.base.message}")
+        return elasticity_table(study)
 
     def evaluate(self, schedule: Any) -> float:
         """The cost of a plan of your own, as a table with the columns of `Result.schedule`."""

@@ -51,6 +51,17 @@ def checks_text(checks: Checks) -> str:
     return f"checks {'passed' if checks.passed else 'FAILED'}: {', '.join(found)}" if found else ""
 
 
+def _truncation_text(report: Mapping[str, Any]) -> str:
+    rows = [
+        {name: v if name == "figure" else f"{v:.7g}" for name, v in row.items()}
+        for row in report["figures"]
+    ]
+    lines = [f"truncation at order {report['order']}", table_text(rows)]
+    if report["plan_cost"] is not None:
+        lines.append(f"in the exact model this plan costs {report['plan_cost']:.7g}")
+    return "\n".join(lines)
+
+
 def result_text(result: Result) -> str:
     fields = result.to_dict()
     blocks = [f"{result.model}: {result.status}"]
@@ -73,6 +84,8 @@ def result_text(result: Result) -> str:
             and isinstance(table[0], dict)
         ):
             blocks.append(f"{name}\n{annotated_table_text(table)}")
+    if "figures" in fields.get("truncation", ()):
+        blocks.append(_truncation_text(fields["truncation"]))
     notes = [checks_text(result.checks)] * bool(rows)
     if "precise" in fields:
         notes.append(f"cost in full: {fields['precise']['cost']}")

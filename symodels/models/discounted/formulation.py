@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -67,7 +67,9 @@ def declare(k: SimpleNamespace) -> Declaration:
     )
 
 
-def declare_single(k: SimpleNamespace) -> Declaration:
+def single_run(
+    declare: Callable[[SimpleNamespace], Declaration], k: SimpleNamespace
+) -> Declaration:
     """The single run: no shortage and one set-up."""
     ends = {"stockout": k.horizon, "production_restart": k.horizon, "restarts": 0}
     model = declare(SimpleNamespace(**(vars(k) | ends)))

@@ -87,9 +87,9 @@ class DiscountedEPQ(ProductionProblem):
     @classmethod
     def _derive(cls, notation: Notation, case: str | None) -> Derivation:
         if case is not None and case.lower() == SINGLE:
-            single = notation.derivation(notation.declared(formulation.declare_single))
+            single = notation.derivation(formulation.single_run(cls.declare, notation.inputs))
             return replace(single, title=f"{single.title}, single run")
-        declaration, chosen = notation.declared(cls.declare), None
+        declaration, chosen = cls.declare(notation.inputs), None
         if case is not None:
             places = formulation.case_places(case, notation.piece_count)
             label = formulation.case_label(places, notation.piece_count)

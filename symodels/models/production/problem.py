@@ -62,6 +62,10 @@ class ProductionProblem(OdeProblem):
     def _mesh_of(self, times: Mapping[str, Array]) -> Array:
         return self._season.rule.mesh
 
+    def _key_figures(self, result: Result) -> dict[str, float]:
+        found = {name: float(result.columns[name][0]) for name in ("quantity", *self.times)}
+        return {"cost": float(result.cost)} | {n: v for n, v in found.items() if not np.isnan(v)}
+
     def _places(self, times: Any) -> Array:
         """The piece of demand that holds each time. A breakpoint ends its piece."""
         points = self._breakpoints()

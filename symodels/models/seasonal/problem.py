@@ -90,7 +90,7 @@ class SeasonalEPQ(ProductionProblem):
                 k.production = lambda _, demand: sp.Symbol("beta", positive=True) * demand
                 del notation.symbols["production"]
             case = "steady"
-        declaration = notation.declared(cls.declare)
+        declaration = cls.declare(k)
         if case is not None:
             place = formulation.case_place(case, pieces)
             label = formulation.case_label(place, pieces)
