@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
-from functools import cache
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -23,7 +22,9 @@ if TYPE_CHECKING:
 Kind = TypeVar("Kind", bound="OdeProblem")
 
 
-@cache
+_KINDS: dict[tuple[type, int], Any] = {}
+
+
 def truncated_kind(kind: type[Kind], order: int) -> type[Kind]:
     """The model with its declaration truncated. Its search and its checks are unchanged."""
 
@@ -32,7 +33,10 @@ def truncated_kind(kind: type[Kind], order: int) -> type[Kind]:
         # A truncated level does not solve its ODE, so units are not conserved and not checked.
         return replace(model, outputs={**model.outputs, "used": model.outputs["quantity"]})
 
-    return type(kind.__name__, (kind,), {"declare": staticmethod(declare), "_order": order})
+    if (kind, order) not in _KINDS:
+        members = {"declare": staticmethod(declare), "_order": order}
+        _KINDS[kind, order] = type(kind.__name__, (kind,), members)
+    return _KINDS[kind, order]
 
 
 def compared(problem: OdeProblem, rough: Result, exact: Result, order: int) -> Result:

@@ -72,7 +72,7 @@ def _origins(phases: Iterable[Phase]) -> dict[sp.Expr, sp.Expr]:
     found: dict[sp.Expr, list[Phase]] = {}
     for phase in phases:
         if phase._coefficient != 0:
-            found.setdefault(-phase._coefficient, []).append(phase)
+            found.setdefault(-(phase._coefficient * (1 - phase._power)), []).append(phase)
     return {
         rate: next((p for p in group if all(p.start != q.end for q in group)), group[0]).start
         for rate, group in found.items()
@@ -104,7 +104,7 @@ def _cutter(origins: dict[sp.Expr, sp.Expr], order: int) -> Change:
         if isinstance(node, sp.exp) and (found := factor(node.args[0])) is not None:
             return found
         args = [cut(arg) for arg in node.args]
-        if isinstance(node, sp.Integral) and len(node.limits) == 1:
+        if type(node) is sp.Integral and len(node.limits) == 1:
             return unevaluated(args[0], *args[1])
         return node.func(*args, evaluate=False) if node.is_Relational else node.func(*args)
 

@@ -74,7 +74,9 @@ class Strategies:
 
     def _supply(self, stops: Array, stockouts: Array) -> list[float | None]:
         """Eq. (48): the most that can be made, over the least that demand and decay take."""
-        made, needed = self.family.season.at(made_and_needed, production_stop=stops, t=stockouts)
+        made, needed = self.family.season.at(
+            made_and_needed, production_stop=stops, until=stockouts
+        )
         return [float(m / n) if n > 0 else None for m, n in zip(made, needed, strict=True)]
 
     def _boundary(self, x: Array, edges: Array) -> str:

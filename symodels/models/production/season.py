@@ -10,7 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import sympy as sp
 
-from symodels.core.structure import Structure
+from symodels.core.structure import Structure, symbol
 from symodels.numeric.kernel import Values
 from symodels.numeric.runtime import Array, Rule
 from symodels.numeric.scan import rising_root
@@ -33,11 +33,11 @@ def surviving(k: SimpleNamespace, inflow: sp.Expr, time: sp.Expr) -> sp.Expr:
 
 
 def made_and_needed(structure: Structure) -> list[sp.Expr]:
-    """Production until the stop and demand until `t`, both as units in stock at time `t`."""
-    k = structure.inputs
+    """Production until the stop and demand until `until`, both as units in stock at that time."""
+    k, until = structure.inputs, symbol("until")
     made = surviving(k, k.production(t, k.demand(t)), k.production_stop)
-    idle = Phase(k.production_stop, t, rate=-k.decay(t, t) * level, start_level=made)
-    return [idle.at(t), surviving(k, k.demand(t), t)]
+    idle = Phase(k.production_stop, until, rate=-k.decay(t, t) * level, start_level=made)
+    return [idle.at(until), surviving(k, k.demand(t), until)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -190,7 +190,9 @@ def _least_rate(season: Season) -> float:
     times, least = season.points[:: max(1, len(season.points) // 512)], 0.0
     times = np.union1d(times, [*season.corners, season.horizon])
     for _ in range(6):
-        made, needed = season.at(made_and_needed, production=1.0, production_stop=times, t=times)
+        made, needed = season.at(
+            made_and_needed, production=1.0, production_stop=times, until=times
+        )
         i = int(np.nanargmax(needed / made))
         least = max(least, float(needed[i] / made[i]))
         times = np.linspace(times[max(i - 1, 0)], times[min(i + 1, len(times) - 1)], 33)
