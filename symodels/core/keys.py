@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 import numbers
+import re
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
 from typing import Any
 
-from symodels.errors import InputError, excerpt, suggestion
+from symodels.errors import InputError, excerpt, located, suggestion
 from symodels.symbolic.formula import Formula, finite_value, read_formula
 
 REQUIRED: Any = object()
@@ -95,6 +96,50 @@ class Function(Number):
                 if kind == "piecewise" and a >= b:
                     raise InputError(f"piecewise needs ascending times, but {b:g} follows {a:g}.")
         return {self.slot(i): value for i, value in enumerate(values)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Daily(Key):
+    """A list of constants, one a day. A table spreads it over ``name_1``, ``name_2`` and so on."""
+
+    longest: int
+    most: float = math.inf
+    #: Whether one number may stand for every day.
+    single: bool = False
+
+    def read(self, value: Any) -> Formula | tuple[Formula, ...]:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        if not isinstance(value, list | tuple | range):
+            if self.single and not (isinstance(value, str) and re.fullmatch(r"[\d\s.]+,.*", value)):
+                return read_formula(value)
+            raise InputError(
+                f"it must be a list with a number for each day, as in [50, 60, 45], "
+                f"{'or one number, ' * self.single}not {excerpt(value)}."
+            )
+        if not 1 <= len(value) <= self.longest:
+            raise InputError(
+                f"it must have from 1 to the limit of {self.longest} days, not {len(value):,}."
+            )
+        formulas = []
+        for day, entry in enumerate(value, 1):
+            with located(f"day {day}"):
+                formulas.append(read_formula(entry))
+        return tuple(formulas)
+
+    def numbers(self, read: Any, parameters: Mapping[str, float]) -> dict[str, Any]:
+        def number(formula: Formula) -> float:
+            value = Number(self.name).numbers(formula, parameters)[self.name]
+            if value > self.most:
+                raise InputError(f"{value:g} is past the limit of {self.most:g}; use larger units.")
+            return value
+
+        if not isinstance(read, tuple):
+            return {self.name: number(read)}
+        values = []
+        for day, formula in enumerate(read, 1):
+            with located(f"day {day}"):
+                values.append(number(formula))
+        return {self.name: tuple(values)}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from symodels.errors import InputError
 from symodels.files.disk import replacing
+from symodels.report.deliveries import plot_deliveries
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,6 +23,8 @@ def plot_result(result: Result, ax: Axes | None = None) -> Axes:
     """Stock and backlog over time."""
     if not result.rows:
         raise InputError(f"there is no plan to plot. {result.message}")
+    if result.model == "vmi":
+        return plot_deliveries(result, ax)
     if ax is None:
         import matplotlib.pyplot as plt
 

@@ -1,0 +1,316 @@
+"""The model's formulas for people to read and to compute with."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import sympy as sp
+
+from symodels.errors import InputError
+from symodels.models.vmi import formulation
+from symodels.models.vmi.formulation import t, z
+from symodels.symbolic.declaration import Declaration
+from symodels.symbolic.derivation import Derivation
+from symodels.symbolic.document import Line, Section
+from symodels.symbolic.printing import Label
+
+#: The closed forms at least double in length with each day.
+MAX_CLOSED_DAYS = 7
+
+h, s = sp.symbols("h s", positive=True)
+u = sp.Symbol("u", nonnegative=True)
+SYMBOLS = {"holding_cost": h, "stockout_cost": s, "initial_stock": u}
+#: The mean over the random stock at the start of a day.
+MEAN = sp.Function("E")
+
+
+def deliveries(days: int) -> tuple[sp.Symbol, ...]:
+    return sp.symbols(f"w_:{days}", nonnegative=True)
+
+
+def _equal(left: sp.Expr, right: sp.Expr | float) -> sp.Eq:
+    return sp.Eq(left, right, evaluate=False)
+
+
+def _lines(name: str, exprs: Sequence[sp.Expr]) -> list[Line]:
+    return [Line(_equal(Label(f"{name}_{p}"), expr)) for p, expr in enumerate(exprs)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WeekDerivation(Derivation):
+    """A `Derivation` over days, which count from 0 as in the paper.
+
+    `odes` is the stock recursion. `cost` leaves out the visits, a constant for each pattern.
+    """
+
+    @cached_property
+    def _starts(self) -> list[sp.Symbol]:
+        return [sp.Symbol(f"beta_{p}", nonnegative=True) for p in range(len(self.decisions) + 1)]
+
+    @cached_property
+    def odes(self) -> sp.Tuple:
+        beta = self._starts
+        steps = (
+            _equal(beta[p + 1], sp.Max(0, beta[p] + w - sp.Symbol(f"t_{p}"), evaluate=False))
+            for p, w in enumerate(self.decisions)
+        )
+        return sp.Tuple(_equal(beta[0], u), *steps)
+
+    @cached_property
+    def conditions(self) -> sp.Tuple:
+        return sp.Tuple(*(_equal(entry, 0) for entry in self.gradient))
+
+    def _opening(self) -> list[Section]:
+        legend = ", ".join(f"{symbol} is {name}" for name, symbol in self.symbols.items())
+        note = (
+            f"{legend}. Days count from 0. Day p starts with the stock beta_p, receives w_p and "
+            "meets the demand t_p, whose density is f_p."
+        )
+        given = [Line(_equal(*pair)) for pair in (*self.definitions.items(), *self.values.items())]
+        return [
+            Section("Symbols", given, note),
+            Section("Stock recursion", [Line(equation) for equation in self.odes]),
+        ]
+
+    def _calculus(self, suffix: str = "") -> list[Section]:
+        w = self.decisions
+        slopes = [self._partial(x) for x in w]
+        pairs = combinations_with_replacement(range(len(w)), 2)
+        return [
+            Section(
+                f"Cost{suffix}",
+                [Line(_equal(Label(self.name), self.cost))],
+                "Each visit adds its delivery_cost. The cost is convex in the deliveries.",
+            ),
+            Section(
+                f"Gradient{suffix}",
+                [Line(_equal(*pair)) for pair in zip(slopes, self.gradient, strict=True)],
+            ),
+            Section(
+                f"First-order conditions{suffix}",
+                [Line(_equal(slope, 0)) for slope in slopes],
+                "For each day with a delivery. At a visit with none, the slope is 0 or more.",
+            ),
+            Section(
+                f"Hessian{suffix}",
+                [Line(_equal(self._partial(w[i], w[j]), self.hessian[i, j])) for i, j in pairs],
+            ),
+        ]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ClosedForms(WeekDerivation):
+    """The closed forms under exponential demand.
+
+    Attributes
+    ----------
+    rates : tuple
+        Each day's symbol for one over its mean; None for a closed day.
+    lost_sales, end_stocks, day_costs : tuples of expressions
+        Each day's expected figures. `levels` states the end stocks as equations.
+    companion : ClosedForms, optional
+        Another case that is printed after this one.
+    """
+
+    rates: tuple[sp.Symbol | None, ...] = ()
+    companion: ClosedForms | None = None
+
+    @cached_property
+    def _terms(self) -> list[formulation.Terms]:
+        days = range(1, len(self.rates) + 1)
+        return [formulation.lost_sales(self.rates[:n], self.decisions) for n in days]
+
+    def _written(self, terms: formulation.Terms) -> sp.Expr:
+        return formulation.expression(terms, u + self.decisions[0])
+
+    def _slopes(self, days: list[formulation.Terms], day: int) -> list[formulation.Terms]:
+        return [formulation.slope(terms, self.decisions[day] if day else z) for terms in days]
+
+    def _weighted(self, days: list[formulation.Terms]) -> sp.Expr:
+        """A lost sale costs s, and leaves one more unit than demand would on each day to come."""
+        return sp.Add(*((s + (len(days) - p) * h) * self._written(x) for p, x in enumerate(days)))
+
+    @cached_property
+    def _surpluses(self) -> list[sp.Expr]:
+        """By day, all that has arrived less the expected demand so far."""
+        net = [w - (1 / a if a else 0) for w, a in zip(self.decisions, self.rates, strict=True)]
+        return [u + sp.Add(*net[: p + 1]) for p in range(len(net))]
+
+    @cached_property
+    def lost_sales(self) -> sp.Tuple:
+        return sp.Tuple(*map(self._written, self._terms))
+
+    @cached_property
+    def end_stocks(self) -> sp.Tuple:
+        lost = self.lost_sales
+        return sp.Tuple(*(x + sp.Add(*lost[: p + 1]) for p, x in enumerate(self._surpluses)))
+
+    @cached_property
+    def day_costs(self) -> sp.Tuple:
+        lost = self.lost_sales
+        held = (x + sp.Add(*lost[:p]) for p, x in enumerate(self._surpluses))
+        return sp.Tuple(*(h * x + (h + s) * lost[p] for p, x in enumerate(held)))
+
+    @cached_property
+    def levels(self) -> sp.Tuple:
+        pairs = zip(self._starts[1:], self.end_stocks, strict=True)
+        return sp.Tuple(*(_equal(MEAN(beta), stock) for beta, stock in pairs))
+
+    @cached_property
+    def cost(self) -> sp.Expr:
+        return h * sp.Add(*self._surpluses) + self._weighted(self._terms)
+
+    @cached_property
+    def gradient(self) -> sp.ImmutableMatrix:
+        linear = h * sp.Add(*self._surpluses)
+        return sp.ImmutableMatrix(
+            [
+                linear.diff(w) + self._weighted(self._slopes(self._terms, p))
+                for p, w in enumerate(self.decisions)
+            ]
+        )
+
+    @cached_property
+    def hessian(self) -> sp.ImmutableMatrix:
+        size = len(self.rates)
+        firsts, matrix = [self._slopes(self._terms, p) for p in range(size)], sp.zeros(size)
+        for i, j in combinations_with_replacement(range(size), 2):
+            matrix[i, j] = matrix[j, i] = self._weighted(self._slopes(firsts[j], i))
+        return sp.ImmutableMatrix(matrix)
+
+    def concrete(self) -> Declaration:
+        declaration = Declaration({}, self.cost, self.decisions)
+        # These are cached properties there, and are known here in a far shorter form.
+        vars(declaration).update(
+            value=self.cost, gradient=list(self.gradient), hessian=self.hessian.tolist()
+        )
+        return declaration
+
+    def sections(self) -> list[Section]:
+        if not self.companion:
+            return self._opening() + self._formulas("")
+        equal = self.companion._formulas(", equal rates a")
+        return self._opening() + self._formulas(", distinct rates") + equal
+
+    def _formulas(self, suffix: str) -> list[Section]:
+        named = [Label(f"L_{p}") for p in range(len(self.rates))]
+        levels = [
+            Line(_equal(MEAN(self._starts[p + 1]), surplus + sp.Add(*named[: p + 1])))
+            for p, surplus in enumerate(self._surpluses)
+        ]
+        caution = (
+            "These divide by differences of rates, so in floats they cancel when rates are close."
+        ) * (len({*self.rates} - {None}) > 1)
+        return [
+            Section(f"Expected lost sales{suffix}", _lines("L", self.lost_sales), caution),
+            Section(f"Expected stock{suffix}", levels),
+            Section(f"Expected cost of each day{suffix}", _lines("I", self.day_costs)),
+            *self._calculus(suffix),
+        ]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Recursion(WeekDerivation):
+    """The cost under any distribution, as a recursion over the days.
+
+    Attributes
+    ----------
+    levels : tuple of equations
+        The definitions of the functions in `cost`, `gradient` and `hessian`.
+    closed : frozenset
+        The days without demand.
+    """
+
+    distribution: str = ""
+    closed: frozenset[int] = field(default_factory=frozenset)
+
+    def _mean(self, day: int, met: sp.Expr, short: sp.Expr) -> sp.Expr:
+        """The mean of what is `met` where demand t is at most z, and `short` where it is more."""
+        if day in self.closed:
+            return met.subs(t, 0)
+        f = sp.Function(f"f_{day}")(t)
+        if self.distribution == "poisson":
+            last = sp.floor(z)
+            return sp.Sum(met * f, (t, 0, last)) + sp.Sum(short * f, (t, last + 1, sp.oo))
+        mean = sp.Integral(met * f, (t, 0, z)) + sp.Integral(short * f, (t, z, sp.oo))
+        if self.distribution == "normal":
+            mean += met.subs(t, 0) * sp.Integral(f, (t, -sp.oo, 0))
+        return mean
+
+    def _slope(self, p: int, q: int, x: sp.Expr) -> sp.Expr:
+        """The slope in w_q of the cost from day p on, at the stock x."""
+        if p == q:
+            return _prime(sp.Function(f"V_{p}"), x)
+        return sp.Function(f"G_{{{p},{q}}}")(x)
+
+    def _expected(self, p: int, expr: sp.Expr) -> sp.Expr:
+        return MEAN(expr) if p else expr
+
+    def _stock(self, p: int) -> sp.Expr:
+        return (self._starts[p] if p else u) + self.decisions[p]
+
+    @cached_property
+    def levels(self) -> sp.Tuple:
+        w, values, slopes = self.decisions, [], []
+        for p in range(len(w)):
+            met, short = h * (z - t), s * (t - z)
+            if p + 1 < len(w):
+                later = sp.Function(f"V_{p + 1}")
+                met, short = met + later(z - t + w[p + 1]), short + later(w[p + 1])
+            values.append(_equal(sp.Function(f"V_{p}")(z), self._mean(p, met, short)))
+            for q in range(p + 1, len(w)):
+                met, short = (self._slope(p + 1, q, left + w[p + 1]) for left in (z - t, 0))
+                slopes.append(_equal(self._slope(p, q, z), self._mean(p, met, short)))
+        return sp.Tuple(*values, *slopes)
+
+    @cached_property
+    def cost(self) -> sp.Expr:
+        return sp.Function("V_0")(self._stock(0))
+
+    @cached_property
+    def gradient(self) -> sp.ImmutableMatrix:
+        days = range(len(self.decisions))
+        return sp.ImmutableMatrix(
+            [self._expected(p, self._slope(p, p, self._stock(p))) for p in days]
+        )
+
+    @cached_property
+    def hessian(self) -> sp.ImmutableMatrix:
+        def entry(i: int, j: int) -> sp.Expr:
+            p, q = sorted((int(i), int(j)))
+            function = sp.Function(f"V_{p}" if p == q else f"G_{{{p},{q}}}")
+            return self._expected(p, _prime(function, self._stock(p), 1 + (p == q)))
+
+        return sp.ImmutableMatrix(len(self.decisions), len(self.decisions), entry)
+
+    def concrete(self) -> Declaration:
+        raise InputError(
+            f"Python needs the closed forms, which take exponential demand and at most "
+            f"{MAX_CLOSED_DAYS} days. For other problems call evaluate."
+        )
+
+    def sections(self) -> list[Section]:
+        days, lines = len(self.decisions), [Line(equation) for equation in self.levels]
+        value = "V_p(z) is the expected cost from day p on, with z in stock after its delivery."
+        slope = "G_{p,q}(z) is the slope of V_p(z) in w_q. E is the mean over the stock beta."
+        if self.distribution == "poisson":
+            slope += " The cost is piecewise linear: read derivatives as differences over a unit."
+        return [
+            *self._opening(),
+            Section("Cost from each day on", lines[:days], value),
+            Section("Slopes in later deliveries", lines[days:], slope),
+            *self._calculus(),
+        ]
+
+
+def _prime(function: sp.FunctionClass, at: sp.Expr, order: int = 1) -> sp.Expr:
+    x = sp.Dummy("x")
+    return sp.Subs(sp.Derivative(function(x), (x, order)), x, at)
+
+
+def skeleton(days: int) -> Declaration:
+    """A declaration that holds only the decisions, since this model has no phases."""
+    return Declaration({}, Label("TC"), deliveries(days))

@@ -1,0 +1,122 @@
+"""From retailers to checked plans, as arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from symodels.models.vmi.newton import violation
+from symodels.models.vmi.patterns import Priced, best_pattern, every_pattern
+from symodels.models.vmi.retailers import WITH_SD, Retailers
+from symodels.models.vmi.rounding import whole_units
+from symodels.models.vmi.week import Outcome, Week
+from symodels.numeric.checks import LIMITS, holds, least_curvature, relative
+from symodels.numeric.runtime import Array
+
+_LEVELS = range(3)
+
+
+class Plans(NamedTuple):
+    """The fields of a result, each with a first axis over the retailers."""
+
+    columns: dict[str, Array]
+    parts: dict[str, Array]
+    checks: dict[str, Array]
+    details: dict[str, Array]
+    #: Whether every minimisation of the search converged.
+    settled: Array
+    patterns: Priced | None
+
+    @property
+    def passed(self) -> Array:
+        return np.all([self.settled, *(holds(n, v) for n, v in self.checks.items())], axis=0)
+
+
+def groups(retailers: Retailers) -> Iterator[Array]:
+    """The positions of retailers that can be planned together, few enough to bound memory."""
+    if retailers.distribution != "exponential":
+        yield from np.arange(len(retailers))[:, None]
+        return
+    kinds = 2 * (retailers.open @ 2 ** np.arange(retailers.days)) + retailers.visit_cost.any(axis=1)
+    size = min(2048, max(1, 2**16 >> retailers.days))
+    for kind in np.unique(kinds):
+        members = np.flatnonzero(kinds == kind)
+        yield from np.split(members, range(size, len(members), size))
+
+
+@np.errstate(all="ignore")
+def plan(retailers: Retailers, listing: bool = False) -> Plans:
+    """Plan one of the `groups`, on ever finer meshes until the checks hold."""
+    week, meshed = Week(retailers), retailers.distribution in WITH_SD
+    for level in _LEVELS:
+        finer = Week(retailers, level + 1) if meshed else week
+        patterns = every_pattern(week) if listing else None
+        best = patterns.cheapest() if patterns else best_pattern(week)
+        plans = _report(week, finer, best)._replace(patterns=patterns)
+        if not meshed or plans.passed.all():
+            break
+        week = finer
+    return plans
+
+
+@np.errstate(all="ignore")
+def price(retailer: Retailers, deliveries: Array) -> tuple[Outcome, float]:
+    """What one retailer's deliveries lead to, and the relative error of their cost."""
+    items, plans = np.zeros(1, int), deliveries[None]
+    outcome, error = Week(retailer).assess(items, plans), 0.0
+    for level in _LEVELS if retailer.distribution in WITH_SD else ():
+        rough, outcome = outcome, Week(retailer, level + 1).assess(items, plans)
+        error = float(relative(rough.cost - outcome.cost, outcome.cost)[0])
+        if error <= LIMITS["quadrature_error"]:
+            break
+    return outcome, error
+
+
+def _report(week: Week, finer: Week, best: Priced) -> Plans:
+    r, items = week.retailers, best.items
+    plans, rough_cost = week.best(items, best.visits, start=best.plans)
+    outcome = finer.assess(items, plans, slopes=not week.whole)
+    visit, stock, lost = r.visits(plans), outcome.stock.clip(min=0), outcome.lost.clip(min=0)
+    parts = {
+        "holding": r.holding * stock.sum(axis=1),
+        "stockout": r.stockout * lost.sum(axis=1),
+        "delivery": (r.visit_cost * visit).sum(axis=1),
+    }
+    units, rounded = (
+        (plans, sum(parts.values())) if week.whole else whole_units(finer, plans, outcome)
+    )
+    checks = _optimality(finer, plans, visit | (r.visit_cost == 0), outcome)
+    checks["feasibility"] = relative(plans.min(axis=1).clip(max=0), plans.max(axis=1))
+    if finer is not week:
+        checks["quadrature_error"] = relative(rough_cost - outcome.cost, outcome.cost)
+    columns = {
+        "day": np.broadcast_to(np.arange(1, r.days + 1), plans.shape).copy(),
+        "delivery": plans + 0.0,
+        "units": units.astype(np.int64),
+        "visit": visit,
+        "end_stock": stock,
+        "lost_sales": lost,
+        "stockout_chance": outcome.chance.clip(0, 1),
+    }
+    details = {
+        "rounded_cost": np.asarray(rounded),
+        "fill_rate": (1 - relative(lost.sum(axis=1), week.mean.sum(axis=1))).clip(0, 1),
+        "visits": visit.sum(axis=1),
+    }
+    return Plans(columns, parts, checks, details, ~week.unsettled, None)
+
+
+def _optimality(week: Week, plans: Array, allowed: Array, outcome: Outcome) -> dict[str, Array]:
+    r = week.retailers
+    if week.whole:
+        _, least, gap = week.descend(plans[0], week.useful(allowed)[0])
+        return {"residual": gap + relative(outcome.cost - least, outcome.cost)}
+    free = plans > 0
+    hessian = np.where(free[:, None] & free[..., None], outcome.hessian, np.eye(r.days))
+    flat = 1e-3 * r.holding / (r.mean + r.sd).max(axis=1).clip(min=1e-100)
+    return {
+        "residual": violation(plans, outcome.gradient, allowed) / r.holding,
+        "curvature": least_curvature(hessian, flat[:, None]),
+    }

@@ -1,0 +1,76 @@
+"""Poisson demand: the stock recursion on the whole numbers."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import special
+
+from symodels.models.vmi.demand import Losses
+from symodels.numeric.runtime import Array
+
+_DENSE_UNITS = 400
+
+
+class Poisson:
+    """`Demand` for one retailer. The loss is piecewise linear, so there are no derivatives."""
+
+    def __init__(self, mean: Array) -> None:
+        self.mean = mean[None]
+        total = float(mean.sum())
+        #: More stock than this is never used up.
+        self.top = math.ceil(total + 10 * math.sqrt(total) + 30)
+        self.batch = max(1, 1_000_000 // self.top)
+        units, rate = np.arange(self.top + 1), mean[:, None]
+        self.tails = special.pdtrc(units, rate)
+        self.masses = -np.diff(self.tails, axis=1, prepend=1)
+        self.excesses = np.cumsum(self.tails[:, ::-1], axis=1)[:, ::-1]
+        sold = np.subtract.outer(units[:_DENSE_UNITS], units[:_DENSE_UNITS])
+        self.matrices = [np.tril(masses[np.abs(sold)]) for masses in self.masses]
+
+    def losses(self, items: Array, first: int, supply: Array, weights: Array | None) -> Losses:
+        if not (supply % 1).any():
+            return self._whole(first, supply)
+        # A plan in fractions is a mixture of the whole plans that round its running total.
+        total = np.cumsum(supply.clip(max=self.top), axis=1).round(9)
+        fractions = (total % 1).round(9)
+        cuts = np.sort(np.pad(fractions, [(0, 0), (1, 0)]), axis=1)
+        shares = np.diff(cuts, axis=1, append=1)
+        used = (shares > 0).any(axis=0)
+        cuts, shares = cuts[:, used], shares[:, used]
+        totals = np.floor(total)[:, None] + (fractions[:, None] > cuts[..., None])
+        whole = self._whole(first, np.diff(totals, prepend=0).reshape(-1, supply.shape[1]))
+        lost, chance = whole.lost.reshape(totals.shape), whole.chance.reshape(totals.shape)
+        own = (cuts[..., None] == fractions[:, None]).argmax(axis=1)[:, None]
+        return Losses((shares[:, None] @ lost)[:, 0], np.take_along_axis(chance, own, 1)[:, 0])
+
+    def _whole(self, first: int, supply: Array) -> Losses:
+        size, days = supply.shape
+        units = supply.clip(max=self.top).astype(int)
+        lost, chance = np.empty((2, size, days))
+        left, rows = np.ones((size, 1)), np.arange(size)[:, None]
+        for p in range(days):
+            stock = np.zeros((size, left.shape[1] + units[:, p].max()))
+            stock[rows, np.arange(left.shape[1]) + units[:, p, None]] = left
+            if stock.shape[1] > self.top + 1:
+                stock[:, self.top] = stock[:, self.top :].sum(axis=1)
+                stock = stock[:, : self.top + 1]
+            width = stock.shape[1]
+            lost[:, p] = stock @ self.excesses[first + p, :width]
+            chance[:, p] = stock @ self.tails[first + p, :width]
+            if p < days - 1:
+                left = self._after(first + p, stock)
+                left[:, 0] += chance[:, p]
+                left = left[:, : np.flatnonzero(left.max(axis=0) > 1e-16)[-1] + 1]
+        return Losses(lost, chance)
+
+    def _after(self, day: int, stock: Array) -> Array:
+        """The distribution of what is left, where the day's demand was met."""
+        width = stock.shape[1]
+        if width <= _DENSE_UNITS:
+            return stock @ self.matrices[day][:width, :width]
+        from scipy.fft import irfft, next_fast_len, rfft
+
+        n = next_fast_len(2 * width, real=True)
+        return irfft(rfft(stock, n) * rfft(self.masses[day, :width], n).conj(), n)[:, :width]

@@ -1,0 +1,328 @@
+"""`VMI`: the keys, and the way from plans to checked results."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import mpmath as mp
+import numpy as np
+
+from symodels.core.keys import Choice, Count, Daily, Number
+from symodels.core.problem import Problem
+from symodels.core.result import Result
+from symodels.core.schedules import read_schedule
+from symodels.core.solved import Solved
+from symodels.errors import AccuracyWarning, InputError, located
+from symodels.models.vmi import planning
+from symodels.models.vmi.patterns import Priced
+from symodels.models.vmi.retailers import (
+    MAX_DAYS,
+    MAX_MEAN_PER_SD,
+    MAX_NUMBER,
+    MAX_POISSON_MEAN,
+    MAX_SD_PER_MEAN,
+    WITH_SD,
+    Retailers,
+)
+from symodels.numeric.checks import LIMITS, Checks
+from symodels.numeric.precise import GUARD_DIGITS
+from symodels.numeric.runtime import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from symodels.analysis.simulation import Simulation
+    from symodels.models.vmi.derivation import WeekDerivation
+
+
+class VMI(Problem):
+    """The cheapest deliveries to a retailer, fixed in advance, when unmet demand is lost.
+
+    Parameters
+    ----------
+    mean_demand : list of float
+        One for each day, up to 16. A day with 0 has no demand.
+    holding_cost : float
+        Per unit in stock at the end of a day.
+    stockout_cost : float
+        Per lost sale.
+    initial_stock : float, default 0
+    delivery_cost : float or list of float, default 0
+        Per visit. There is always at least one.
+    distribution : {"exponential", "gamma", "normal", "poisson"}, default "exponential"
+        A normal draw below zero counts as no demand.
+    sd_demand : float or list of float, optional
+        The standard deviation, for gamma and normal demand.
+    parameters : mapping, optional
+        Named numbers for use in place of numbers.
+
+    Examples
+    --------
+    >>> from symodels import VMI
+    >>> result = VMI(mean_demand=[48, 51, 50, 53, 47], holding_cost=1, stockout_cost=7,
+    ...              initial_stock=25, delivery_cost=[60, 150, 35, 120, 90]).solve()
+    >>> round(result.cost, 2), result.schedule.units.tolist()
+    (796.12, [97, 0, 132, 0, 0])
+    """
+
+    model = "vmi"
+    methods = ("branch-and-bound", "enumerate")
+    keys = (
+        Daily("mean_demand", "1/a", longest=MAX_DAYS, most=MAX_NUMBER),
+        Number("holding_cost", "h", positive=True),
+        Number("stockout_cost", "s"),
+        Number("initial_stock", "u", default=0),
+        Daily("delivery_cost", "z", default=0, longest=MAX_DAYS, single=True),
+        Choice("distribution", default="exponential", options=("exponential", *WITH_SD, "poisson")),
+        Daily("sd_demand", default=None, longest=MAX_DAYS, most=MAX_NUMBER, single=True),
+    )
+
+    @property
+    def _days(self) -> int:
+        return len(self._read["mean_demand"])
+
+    @property
+    def _retailer(self) -> Retailers:
+        with located(self._source):
+            values = {name: [value] for name, value in self._values.items()}
+        return Retailers.of(self._read["distribution"], values)
+
+    def _validate(self) -> None:
+        for name in ("delivery_cost", "sd_demand"):
+            if isinstance(read := self._read[name], tuple) and len(read) != self._days:
+                raise InputError(
+                    f"{name}: its length is {len(read)}, but that of mean_demand is {self._days}. "
+                    "Give a number for each day, or one number for all."
+                )
+        distribution = self._read["distribution"]
+        if distribution in WITH_SD and self._read["sd_demand"] is None:
+            raise InputError(
+                f"sd_demand: {distribution} demand needs a standard deviation. Add sd_demand, "
+                "as one number or a list with one for each day."
+            )
+        if distribution == "exponential" or self._numbers.keys() != self._read.keys():
+            return
+        r = self._retailer
+        for day in np.flatnonzero(r.out_of_reach[0]):
+            mean, sd = r.mean[0, day], r.sd[0, day]
+            if distribution == "poisson":
+                raise InputError(
+                    f"mean_demand: day {day + 1}: {mean:g} is past the limit of "
+                    f"{MAX_POISSON_MEAN:,} for Poisson demand. Use normal, with sd_demand {sd:.4g}."
+                )
+            raise InputError(
+                f"sd_demand: day {day + 1}: with a mean of {mean:g} it must be from "
+                f"{mean / MAX_MEAN_PER_SD:g} to {mean * MAX_SD_PER_MEAN:g}, not {sd:g}."
+                + " For demand that is all but certain, use the least."
+                * bool(sd < mean)
+            )
+
+    def _notes(self, has_sd: bool) -> list[str]:
+        distribution = self._read["distribution"]
+        note = f"sd_demand has no effect on {distribution} demand; gamma and normal use it."
+        return [note] if has_sd and distribution not in WITH_SD else []
+
+    def _solve(self, method: str) -> Result:
+        retailer = self._retailer
+        plans = planning.plan(retailer, listing=method == "enumerate")
+        parts = {name: float(part[0]) for name, part in plans.parts.items()}
+        details = {name: value[0].item() for name, value in plans.details.items()}
+        if plans.patterns:
+            details["patterns"] = _pattern_rows(plans.patterns, retailer)
+        result = Result(
+            self.model,
+            "optimal",
+            sum(parts.values()),
+            {name: column[0] for name, column in plans.columns.items()},
+            parts,
+            Checks(**{name: float(value[0]) for name, value in plans.checks.items()}),
+            self._notes(self._read["sd_demand"] is not None),
+            details=details,
+        )
+        if result.status == "optimal" and not plans.settled[0]:
+            return result.doubted(
+                "The search did not settle for some visit days, which may be better."
+            )
+        return result
+
+    def _solve_arrays(self, changes: Mapping[str, Array], size: int) -> Solved | None:
+        numeric = {key.name for key in self.keys} - {"distribution"}
+        if changes.keys() - numeric or numeric - self._numbers.keys() - changes.keys():
+            return None
+        values = {
+            name: np.broadcast_to(value, (size, *np.shape(value)))
+            for group in self._numbers.values()
+            for name, value in group.items()
+        } | {name: np.asarray(value, float) for name, value in changes.items()}
+        shape = values["mean_demand"].shape
+        lists = {key.name for key in self.keys if isinstance(key, Daily)}
+        if len(shape) != 2 or not (size and 1 <= shape[1] <= MAX_DAYS):
+            return None
+        valid = values["holding_cost"] > 0
+        for name, value in values.items():
+            if value.shape != (size,) and (name not in lists or value.shape != shape):
+                return None
+            most = MAX_NUMBER if name.endswith("_demand") else 1e308
+            valid = valid & ((value >= 0) & (value <= most)).reshape(size, -1).all(axis=1)
+        everyone = Retailers.of(self._read["distribution"], values)
+        items = np.flatnonzero(valid & ~everyone.out_of_reach.any(axis=1))
+        return self._solved(everyone[items], items, self._notes("sd_demand" in values))
+
+    def _solved(self, retailers: Retailers, items: Array, notes: list[str]) -> Solved | None:
+        groups = list(planning.groups(retailers))
+        if not groups:
+            return None
+        plans = [planning.plan(retailers[group]) for group in groups]
+        positions = items[np.concatenate(groups)]
+        order = np.argsort(positions)
+        order = order[np.concatenate([part.passed for part in plans])[order]]
+
+        def joined(field: str) -> dict[str, Array]:
+            tables = [getattr(part, field) for part in plans]
+            return {name: np.concatenate([t[name] for t in tables])[order] for name in tables[0]}
+
+        parts = joined("parts")
+        return Solved(
+            self.model,
+            self.methods[0],
+            positions[order],
+            np.sum(list(parts.values()), axis=0),
+            retailers.days * np.arange(len(order) + 1),
+            {name: column.ravel() for name, column in joined("columns").items()},
+            parts,
+            joined("checks"),
+            joined("details"),
+            dict.fromkeys(range(len(order)), notes) if notes else {},
+        )
+
+    def _refine(self, result: Result, digits: int) -> Result:
+        from symodels.models.vmi.digits import precise_week, refined
+
+        if self._read["distribution"] != "exponential":
+            raise InputError("only exponential demand can be refined to more digits; omit digits.")
+        with mp.workdps(digits + 2 * GUARD_DIGITS):
+            week = precise_week(self._read, self.parameters)
+            return refined(result, week, digits)
+
+    def _plan(self, schedule: Any) -> tuple[Array, Array]:
+        """The deliveries and the visits of a user's plan."""
+        bare = isinstance(schedule, list | tuple) and not any(
+            isinstance(x, Mapping) for x in schedule
+        )
+        if bare or getattr(schedule, "ndim", 0) == 1:
+            schedule = {"delivery": schedule}
+        columns = read_schedule(schedule, ["delivery"], ["day", "visit"])
+        deliveries = columns["delivery"]
+        if len(deliveries) != self._days:
+            raise InputError(
+                f"the plan's length is {len(deliveries)}, but there are {self._days} days. "
+                "Give a delivery for each day, with 0 for none."
+            )
+        if "day" in columns and (np.diff(columns["day"]) != 1).any():
+            raise InputError("the plan's days must be in order, one row for each.")
+        for day in np.flatnonzero(deliveries < 0):
+            raise InputError(
+                f"day {day + 1}: a delivery cannot be negative, as {deliveries[day]:g} is."
+            )
+        called = (deliveries > 0) | (columns.get("visit", 0) != 0)
+        return deliveries, self._retailer.visits(called[None])[0]
+
+    def _outcome(self, schedule: Any) -> dict[str, Array]:
+        (deliveries, visit), r = self._plan(schedule), self._retailer
+        outcome, error = planning.price(r, deliveries)
+        if not error <= LIMITS["quadrature_error"]:
+            warnings.warn(f"The cost may be off by {error:.1g} of itself.", AccuracyWarning, 3)
+        stock, lost = outcome.stock[0].clip(min=0), outcome.lost[0].clip(min=0)
+        return {
+            "day": np.arange(1, self._days + 1),
+            "delivery": deliveries,
+            "visit": visit,
+            "end_stock": stock,
+            "lost_sales": lost,
+            "stockout_chance": outcome.chance[0].clip(0, 1),
+            "cost": r.holding * stock + r.stockout * lost + r.visit_cost[0] * visit,
+        }
+
+    def evaluate(self, schedule: Any) -> float:
+        """The expected cost of your own deliveries, visits included.
+
+        Parameters
+        ----------
+        schedule : list or table
+            A delivery for each day, or a table with the column `delivery`. A day is visited if
+            it has a delivery or a true `visit`. A plan with neither pays for the cheapest visit.
+        """
+        return float(self._outcome(schedule)["cost"].sum())
+
+    def outcome(self, schedule: Any) -> pd.DataFrame:
+        """`evaluate` day by day: the expected end stock, lost sales, stock-out chance and cost."""
+        import pandas as pd
+
+        return pd.DataFrame(self._outcome(schedule))
+
+    def patterns(self) -> pd.DataFrame:
+        """Every pattern of visits with its best deliveries and its cost, the cheapest first."""
+        import pandas as pd
+
+        return pd.DataFrame(self.solve("enumerate").patterns)
+
+    def simulate(
+        self, schedule: Any = None, *, runs: int = 100_000, seed: int = 0, confidence: float = 0.95
+    ) -> Simulation:
+        """Play a plan against random demand, with none of the formulas of the exact cost.
+
+        Parameters
+        ----------
+        schedule : list or table, optional
+            As for `evaluate`. By default the optimal plan.
+        runs : int
+            How many weeks to play.
+        seed : int
+        confidence : float
+            The level of the interval for the cost.
+        """
+        from symodels.analysis.simulation import simulate
+
+        plan = self._plan(self.solve() if schedule is None else schedule)
+        return simulate(self._retailer, *plan, runs=runs, seed=seed, confidence=confidence)
+
+    def derive(self, case: str | int | None = None) -> WeekDerivation:
+        """Each day's expected cost, and the week's with its gradient and Hessian.
+
+        Parameters
+        ----------
+        case : {"equal", "distinct", "recursion"}, optional
+            By default, closed forms for exponential demand on up to 7 days, in which days with
+            the same mean share a rate. Otherwise the recursion, which holds for any demand.
+        """
+        from symodels.models.vmi.notation import derive
+
+        known = {name: v for group in self._numbers.values() for name, v in group.items()}
+        return derive(case, self._days, self._read["distribution"], known)
+
+    @classmethod
+    def derive_general(cls, case: str | int | None = None, days: int = 5) -> WeekDerivation:
+        """The paper's model in symbols. By default for distinct rates, with equal ones after."""
+        from symodels.models.vmi.notation import derive
+
+        with located("days"):
+            days = Count("days", most=MAX_DAYS).read(days)
+        return derive(case, days, None, {})
+
+
+def _pattern_rows(patterns: Priced, retailer: Retailers) -> list[dict[str, Any]]:
+    _, visits, plans, costs = patterns.take(np.argsort(patterns.cost, kind="stable"))
+    fees = visits @ retailer.visit_cost[0]
+    return [
+        {
+            "days": " ".join(map(str, np.flatnonzero(visit) + 1)),
+            "cost": cost,
+            "inventory_cost": cost - fee,
+            **{f"delivery_{day}": amount for day, amount in enumerate(plan, 1)},
+        }
+        for visit, plan, cost, fee in zip(
+            visits, plans.tolist(), costs.tolist(), fees.tolist(), strict=True
+        )
+    ]

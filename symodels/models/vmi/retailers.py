@@ -1,0 +1,81 @@
+"""The numbers of one retailer or of many, as arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from symodels.numeric.runtime import Array
+
+MAX_DAYS = 16
+MAX_NUMBER = 1e15
+#: The mesh grows as a day's mean over its standard deviation, and Poisson's lattice as the mean.
+MAX_MEAN_PER_SD = 200
+MAX_SD_PER_MEAN = 1000
+MAX_POISSON_MEAN = 10_000
+#: The distributions that take `sd_demand`.
+WITH_SD = ("gamma", "normal")
+
+
+@dataclass(frozen=True, eq=False)
+class Retailers:
+    """One entry for each retailer. `mean`, `sd` and `visit_cost` have a column for each day."""
+
+    distribution: str
+    mean: Array
+    sd: Array
+    visit_cost: Array
+    holding: Array
+    stockout: Array
+    stock: Array
+
+    @classmethod
+    def of(cls, distribution: str, values: Mapping[str, Any]) -> Retailers:
+        """From arrays by key, whose first axis runs over the retailers."""
+        mean = np.asarray(values["mean_demand"], float)
+
+        def daily(name: str) -> Array:
+            return np.broadcast_to(np.reshape(values[name], (len(mean), -1)), mean.shape) * 1.0
+
+        if distribution in WITH_SD:
+            sd = daily("sd_demand")
+        else:
+            sd = mean if distribution == "exponential" else np.sqrt(np.abs(mean))
+        scalars = (values[name] for name in ("holding_cost", "stockout_cost", "initial_stock"))
+        arrays = [np.asarray(value, float) for value in scalars]
+        return cls(distribution, mean, sd, daily("delivery_cost"), *arrays)
+
+    def __len__(self) -> int:
+        return len(self.mean)
+
+    def __getitem__(self, index: Any) -> Retailers:
+        arrays = (getattr(self, field.name)[index] for field in fields(self)[1:])
+        return Retailers(self.distribution, *arrays)
+
+    @property
+    def days(self) -> int:
+        return self.mean.shape[1]
+
+    @property
+    def open(self) -> Array:
+        """The days with demand. A mean that is lost in rounding beside the others is none."""
+        return self.mean > 1e-16 * self.mean.max(axis=1, keepdims=True) + 1e-100
+
+    @property
+    def out_of_reach(self) -> Array:
+        """The days whose distribution is past the limits."""
+        if self.distribution == "poisson":
+            return self.mean > MAX_POISSON_MEAN
+        if self.distribution not in WITH_SD:
+            return np.zeros(self.mean.shape, bool)
+        narrow = self.sd * MAX_MEAN_PER_SD * (1 + 1e-9) < self.mean
+        return self.open & (narrow | (self.sd > MAX_SD_PER_MEAN * self.mean))
+
+    def visits(self, deliveries: Array, items: Any = slice(None)) -> Array:
+        """The days with a delivery, or else the cheapest day, since one visit is required."""
+        visit = deliveries > 0
+        cheapest = np.arange(self.days) == self.visit_cost[items].argmin(axis=1)[:, None]
+        return np.where(visit.any(axis=1, keepdims=True), visit, cheapest)

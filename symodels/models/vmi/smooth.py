@@ -1,0 +1,79 @@
+"""Gamma and normal demand: the stock recursion on a mesh."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from symodels.models.vmi.demand import Losses
+from symodels.models.vmi.laws import Gamma, Law, Normal
+from symodels.models.vmi.mesh import Mesh
+from symodels.numeric.runtime import Array
+
+
+class Smooth:
+    """`Demand` for one retailer.
+
+    The distribution of the stock goes forward through the days as weights on the mesh's nodes,
+    and the slopes of the loss go backward as values there.
+    """
+
+    def __init__(self, distribution: str, mean: Array, sd: Array, level: int) -> None:
+        kind = Gamma if distribution == "gamma" else Normal
+        pairs = list(zip(mean.tolist(), sd.tolist(), strict=True))
+        unique: dict[Any, Law] = {pair: kind(*pair) for pair in pairs}
+        self.laws = [unique[pair] for pair in pairs]
+        self.mean = np.array([[law.mean for law in self.laws]])
+        self.mesh = Mesh(self.laws, level)
+        matrices = dict(zip(unique, self.mesh.convolutions(list(unique.values())), strict=True))
+        self.matrices = [matrices[pair] for pair in pairs]
+        z = self.mesh.nodes
+        self.tables = [np.array([d.excess(z), d.tail(z), d.density(z)]) for d in self.laws]
+        self.batch = max(1, 12_000 // len(z))
+
+    def losses(self, items: Array, first: int, supply: Array, weights: Array | None) -> Losses:
+        size, days = supply.shape
+        nodes = self.mesh.nodes
+        lost, chance = np.empty((2, size, days))
+        readers, stocks = [], []
+        left, empty = np.ones((size, 1)), np.ones(size)
+        for p in range(days):
+            some = np.flatnonzero(supply[:, p] > 0) if p else np.arange(size)
+            reader, stock = None, left if p else np.empty((size, len(nodes)))
+            if len(some):
+                reader = self.mesh.reader(nodes[: left.shape[1]] + supply[some, p, None])
+                stock[some] = (reader.T @ left[some].ravel()).reshape(len(some), -1)
+            readers.append((some, reader))
+            stocks.append(stock)
+            lost[:, p], out = self.tables[first + p][:2] @ stock.T
+            empty = chance[:, p] = out + self.laws[first + p].hidden * empty * (supply[:, p] == 0)
+            if p < days - 1:
+                left = np.ascontiguousarray(stock @ self.matrices[first + p])
+                left[:, 0] += out
+        if weights is None:
+            return Losses(lost, chance)
+
+        # By the stock after day p's supply: the slope in it, then that slope's own slopes in
+        # the supplies of days p, p + 1, ...
+        gradient, hessian = np.empty((size, days)), np.empty((size, days, days))
+        later = np.empty((size, len(nodes), 0))
+        for p in reversed(range(days)):
+            _, tail, density = self.tables[first + p]
+            slopes = np.empty((size, len(nodes), days - p + 1))
+            slopes[..., 0] = -weights[:, p, None] * tail
+            slopes[..., 1] = weights[:, p, None] * density
+            if p < days - 1:
+                flat = self.matrices[first + p] @ later.transpose(1, 0, 2).reshape(len(nodes), -1)
+                carried = flat.reshape(len(nodes), size, -1).transpose(1, 0, 2)
+                slopes[..., 0] += carried[..., 0]
+                slopes[..., 1] += carried[..., 1] + later[:, :1, 0] * density
+                slopes[..., 2:] = carried[..., 1:]
+            expected = (stocks[p][:, None] @ slopes)[:, 0]
+            gradient[:, p] = expected[:, 0]
+            hessian[:, p, p:] = hessian[:, p:, p] = expected[:, 1:]
+            (some, reader), later = readers[p], slopes
+            if p and len(some):
+                read = reader @ slopes[some].reshape(-1, days - p + 1)
+                later[some] = read.reshape(len(some), len(nodes), -1)
+        return Losses(lost, chance, gradient, hessian)
