@@ -33,6 +33,11 @@ def load(file: str | os.PathLike[str]) -> Problem:
     >>> sm.load("rolling-example2").cycles
     6
     """
+    return build(*read_keys(file), os.fspath(file))
+
+
+def read_keys(file: str | os.PathLike[str]) -> tuple[type[Problem], dict[str, Any]]:
+    """A problem file's model and its other keys, which are not yet checked."""
     name = os.fspath(file)
     with located(name):
         keys = parse_toml(_text(name))
@@ -40,7 +45,7 @@ def load(file: str | os.PathLike[str]) -> Problem:
             raise InputError(f"the key model is missing. Add one of: {', '.join(CLASSES)}.")
         with located("model"):
             kind = model_class(keys.pop("model"))
-        return build(kind, keys, name)
+        return kind, keys
 
 
 def model_class(name: Any) -> type[Problem]:
@@ -93,6 +98,11 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 def with_settings(problem: Problem, settings: Iterable[str]) -> Problem:
     """Apply ``KEY=VALUE`` settings. An empty value removes an optional key."""
+    return problem.replace(**read_settings(settings))
+
+
+def read_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """``KEY=VALUE`` settings as the keywords of `Problem.replace`."""
     changes: dict[str, Any] = {"parameters": {}}
     for setting in settings:
         name, equals, text = (part.strip() for part in setting.partition("="))
@@ -106,4 +116,4 @@ def with_settings(problem: Problem, settings: Iterable[str]) -> Problem:
             value = text or None
         named = name.startswith("parameters.")
         (changes["parameters"] if named else changes)[name.removeprefix("parameters.")] = value
-    return problem.replace(**changes)
+    return changes

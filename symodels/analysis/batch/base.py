@@ -1,0 +1,139 @@
+"""The problem that a batch starts from, and what each column of its table changes."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+from symodels.core.keys import REQUIRED, Key
+from symodels.core.problem import Problem, _needs, _read_parameters, build
+from symodels.errors import InputError, excerpt, located, suggestion
+from symodels.files.grids import folded
+from symodels.files.problems import read_keys
+from symodels.symbolic.grammar import normalise
+
+
+class Target(NamedTuple):
+    """A key, one entry of a key's list (from 1), or a parameter."""
+
+    name: str
+    entry: int = 0
+    is_parameter: bool = False
+
+
+@dataclass(frozen=True)
+class Base:
+    """A problem that may still lack what the table supplies."""
+
+    kind: type[Problem]
+    given: Mapping[str, Any]
+    parameters: Mapping[str, Any]
+    source: str | None = None
+
+    @classmethod
+    def of(cls, problem: Any) -> Self:
+        if isinstance(problem, cls):
+            return problem
+        if isinstance(problem, Problem):
+            return cls(type(problem), problem._given, dict(problem.parameters), problem._source)
+        if not isinstance(problem, str | os.PathLike):
+            raise InputError(f"expected a problem or a problem file, not {excerpt(problem)}.")
+        kind, keys = read_keys(problem)
+        with located(os.fspath(problem)):
+            parameters = _read_parameters(keys.pop("parameters", None))
+        return cls(kind, keys, parameters, os.fspath(problem))
+
+    @property
+    def keys(self) -> dict[str, Key]:
+        return {key.name: key for key in self.kind.keys}
+
+    def default(self, target: Target) -> Any:
+        """What an empty cell stands for; None if nothing."""
+        if target.is_parameter:
+            return self.parameters.get(target.name)
+        value = self.given.get(target.name, self.keys[target.name].default)
+        return None if value is REQUIRED else value
+
+    def names(self, cells: Iterable[tuple[str, Any]] = ()) -> set[str]:
+        """The parameters: those with values, and those in the formulas here or in the cells."""
+        names, keys = set(self.parameters), self.keys
+        for name, value in (*self.given.items(), *cells):
+            with suppress(InputError, KeyError):  # reported with the file, or with the row
+                names |= _needs(keys[name].read(value))
+        return names
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """With keys and parameters changed, as by `Problem.replace`."""
+        given, named = dict(self.given), dict(changes.get("parameters", {}))
+        known = self.names(changes.items()) - self.keys.keys()
+        for name in changes.keys() - {"parameters"}:
+            (named if normalise(name) in known else given)[name] = changes[name]
+        given = {name: v for name, v in given.items() if v is not None or name not in self.keys}
+        return replace(self, given=given, parameters={**self.parameters, **_read_parameters(named)})
+
+    def key_target(self, column: str) -> Target | None:
+        name = folded(column)
+        if name in self.keys:
+            return Target(name)
+        found = re.fullmatch(r"(.+?)_?0*([1-9]\d{0,3})", name)
+        if found and found[1] in self.keys and _takes_list(self.keys[found[1]]):
+            return Target(found[1], int(found[2]))
+        return None
+
+    def target(self, column: str, parameters: Collection[str]) -> Target:
+        """What a column changes. Letter case matters only where it tells two names apart."""
+        name = normalise(re.sub(r"(?i)^parameters\.", "", column))
+        key = self.key_target(column)
+        if key and (name in self.keys or name not in parameters):
+            return key
+        alike = [name] if name in parameters else [p for p in parameters if folded(p) == folded(name)]
+        if len(alike) == 1:
+            return Target(alike[0], is_parameter=True)
+        entry = re.search(r"_\d+$", name)
+        lists = [f"{n}{entry[0]}" for n, k in self.keys.items() if entry and _takes_list(k)]
+        raise InputError(
+            f"the column {excerpt(column)} is no key of {self.kind.model} and no parameter. "
+            f"{suggestion(name, ['id', *self.keys, *lists, *sorted(parameters)])} "
+            "To leave a column out, give --ignore."
+        )
+
+    def check(self, targets: Collection[Target]) -> None:
+        """Refuse what is wrong in the problem itself, whatever the rows hold."""
+        keys = {target.name for target in targets if not target.is_parameter}
+        named = {target.name for target in targets if target.is_parameter}
+        with located(self.source):
+            for name in self.given.keys() - self.keys.keys():
+                hint = suggestion(name, [*self.keys, "parameters"])
+                raise InputError(f"{excerpt(name)} is no key of {self.kind.model}. {hint}")
+            required = [name for name, key in self.keys.items() if key.default is REQUIRED]
+            if missing := [name for name in required if name not in {*self.given, *keys}]:
+                raise InputError(
+                    f"{self.kind.model} needs a value for {' and '.join(missing)}, "
+                    "in the problem or in a column of the table."
+                )
+            for name in (name for name in self.given if name not in keys):
+                with located(name):
+                    read = self.keys[name].read(self.given[name])
+                    for unknown in sorted(_needs(read) - {*self.parameters, *named}):
+                        raise InputError(
+                            f"the parameter '{unknown}' has no value. Give it one under "
+                            "[parameters], or a column in the table."
+                        )
+                    if not _needs(read) & named:
+                        self.keys[name].numbers(read, self.parameters)
+
+    def problem(self, keys: Mapping[str, Any], parameters: Mapping[str, Any]) -> Problem:
+        named = {**self.parameters, **parameters}
+        return build(self.kind, {**self.given, **keys, "parameters": named}, None)
+
+
+def _takes_list(key: Key) -> bool:
+    try:
+        key.read((1.0, 1.0))
+    except InputError:
+        return False
+    return True

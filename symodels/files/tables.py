@@ -1,0 +1,261 @@
+"""The one reader of tables: CSV, TSV, xlsx and DataFrames."""
+
+from __future__ import annotations
+
+import numbers
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symodels.errors import InputError, excerpt, located, suggestion
+from symodels.files import grids
+from symodels.files.dates import ORDERS, read_dates
+from symodels.files.disk import read_bytes
+from symodels.files.grids import folded
+from symodels.files.numerals import readings
+
+MAX_BYTES = 50_000_000
+
+Array = NDArray[Any]
+_MARKS = {".": 0, "point": 0, "dot": 0, ",": 1, "comma": 1}
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What a file may leave ambiguous. Each is a keyword in Python and a flag of the commands."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    dates: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, *_MARKS):
+            raise InputError(f"--decimal takes point or comma, not {excerpt(self.decimal)}.")
+        if self.dates not in (None, *ORDERS):
+            raise InputError(f"--dates takes dmy, mdy or ymd, not {excerpt(self.dates)}.")
+
+
+@dataclass
+class Table:
+    """Named columns of cells. A column is an array of numbers, or of objects with "" for empty.
+
+    Attributes
+    ----------
+    lines : array or None
+        Each row's line in its file.
+    faults : dict
+        Why a row cannot be read, by position.
+    notes : list of str
+        What the reader assumed.
+    """
+
+    columns: dict[str, Array]
+    size: int
+    dialect: Dialect = field(default_factory=Dialect)
+    source: str | None = None
+    lines: Array | None = None
+    index: Any = None
+    delimiter: str | None = ","
+    code_page: str | None = None
+    faults: dict[int, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def where(self, position: int) -> str:
+        line = "" if self.lines is None else f" (line {self.lines[position]})"
+        return f"row {position + 1}{line}"
+
+    def find(self, name: str) -> str:
+        """The column of that name, whatever its letter case and spaces."""
+        found = [c for c in self.columns if c == name] or [
+            c for c in self.columns if folded(c) == folded(name)
+        ]
+        if len(found) > 1:
+            raise InputError(f"the columns {' and '.join(map(excerpt, found))} have one name.")
+        if not found:
+            self.require_legible(self.columns)
+            hint = suggestion(name, list(self.columns)[:50])
+            raise InputError(f"there is no column {excerpt(name)}. {hint}")
+        return found[0]
+
+    def require_legible(self, texts: Iterable[Any]) -> None:
+        """Say so if any of the texts depends on a code page that had to be guessed."""
+        foreign = (text for text in texts if isinstance(text, str) and not text.isascii())
+        if not self.code_page or (text := next(foreign, None)) is None:
+            return
+        if self.code_page != "cp1252":
+            raise InputError(
+                f"it is not Unicode, and {excerpt(text)} shows that its code page is not Western "
+                f"European. Give --encoding, perhaps {self.code_page}, or save it as UTF-8."
+            )
+        self.notes.append(
+            f"The file is not Unicode and was read as cp1252. If {excerpt(text)} is misspelt, "
+            "give its code page with --encoding."
+        )
+
+    def labels(self, name: str) -> Array:
+        """A column of names. From a file they are text, exactly as typed."""
+        cells = self.columns[name]
+        if self.source is None:
+            return cells
+        texts = [re.sub(r'^="(.*)"$', r"\1", c) if c[:1] == "=" else c for c in map(str, cells)]
+        self.require_legible(texts)
+        return np.array(texts, object)
+
+    def numbers(self, name: str) -> Array:
+        """A column as floats, with NaN for each cell that is no number."""
+        point, comma = self._readings(name)
+        if self.dialect.decimal:
+            return (point, comma)[_MARKS[self.dialect.decimal]]
+        unsure = (point != comma) & ~np.isnan(point) & ~np.isnan(comma)
+        if unsure.any() and self._uses_comma(name, int(unsure.argmax())):
+            point, comma = comma, point
+        return np.where(np.isnan(point), comma, point)
+
+    def _readings(self, name: str, limit: int | None = None) -> Array:
+        cells = self.columns[name][:limit]
+        if cells.dtype.kind in "iuf":
+            return np.broadcast_to(cells.astype(float), (2, len(cells)))
+        texts = {text: readings(text) for text in {c for c in cells if isinstance(c, str)}}
+        pairs = [texts[c] if isinstance(c, str) else (_number(c),) * 2 for c in cells]
+        return np.array(pairs, float).reshape(-1, 2).T
+
+    def _uses_comma(self, name: str, position: int) -> bool:
+        """Settle a cell such as 1.234 by its column, by the other columns, or by the delimiter."""
+        cell = self.columns[name][position]
+        if self.delimiter == "," and "." in cell:
+            others = []
+        else:
+            others = [self._readings(c, 2000) for c in self.columns if folded(c) != "id"]
+        for evidence in ([self._readings(name)], others):
+            valid = ~np.isnan(np.hstack([np.empty((2, 0)), *evidence]))
+            point, comma = (valid[0] & ~valid[1]).any(), (valid[1] & ~valid[0]).any()
+            if point != comma:
+                return bool(comma)
+            if point:
+                break
+        as_point, as_comma = readings(cell)
+        if self.delimiter != "," or point:
+            raise InputError(
+                f"{self.where(position)}: {excerpt(cell)} in the column {name} is ambiguous. Give "
+                f"--decimal point for {as_point:g} or --decimal comma for {as_comma:g}."
+            )
+        if "," in cell:
+            self.notes.append(
+                f"{excerpt(cell)} in the column {name} was read as {as_point:g}. "
+                f"If it means {as_comma:g}, give --decimal comma."
+            )
+        return False
+
+    def dates(self, name: str) -> Array:
+        """A column as days, with NaT for each cell that is no date."""
+        cells = self.columns[name]
+        if cells.dtype.kind == "M":
+            return cells.astype("datetime64[D]")
+        places: dict[Any, int] = {}
+        codes = [places.setdefault(cell, len(places)) for cell in cells.tolist()]
+        with located(f"column {name}"):
+            return np.array(read_dates(list(places), self.dialect.dates), "datetime64[D]")[codes]
+
+    def is_empty(self, name: str) -> Array:
+        cells = self.columns[name]
+        if cells.dtype.kind == "O":
+            return np.array([isinstance(cell, str) and not cell for cell in cells], bool)
+        return cells != cells
+
+
+def _number(cell: Any) -> float:
+    if isinstance(cell, bool) or not isinstance(cell, numbers.Real | Decimal):
+        return np.nan
+    try:
+        return float(cell)
+    except OverflowError:
+        return np.inf
+
+
+def read_table(table: Any, expected: Iterable[str] = (), dialect: Dialect | None = None) -> Table:
+    """Read a file, a DataFrame or whatever makes one.
+
+    The `expected` column names help to tell the header from a title above it.
+    """
+    dialect = dialect or Dialect()
+    if not isinstance(table, str | os.PathLike):
+        return _from_frame(table, dialect)
+    source, names = os.fspath(table), {folded(name) for name in expected}
+    with located(source):
+        data = read_bytes(Path(source), MAX_BYTES)
+        if data.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError("it is an old or encrypted Excel file. Save it as xlsx or CSV.")
+        if data.startswith(b"PK\x03\x04"):
+            grid = grids.read_workbook(data, names, dialect.sheet)
+        else:
+            grid = grids.read_text(data, names, dialect.encoding)
+        return _from_grid(grid, source, dialect)
+
+
+def _from_grid(grid: grids.Grid, source: str, dialect: Dialect) -> Table:
+    if not grid.rows:
+        raise InputError("it is empty. A table has a header, and a row below it for each entry.")
+    first = grid.rows[0][1]
+    rows = [row for row in grid.rows[1:] if row[1] != first]  # joined files repeat the header
+    header = [" ".join(str(cell).replace("\ufeff", "").split()) for cell in first]
+    while header and not header[-1]:
+        header.pop()
+    width = len(header)
+    grids.require_size(len(rows), width)
+    _require_distinct([name for name in header if name])
+    cells = np.full((len(rows), width), "", object)
+    table = Table({}, len(rows), dialect, source, np.array([line for line, _ in rows], int))
+    table.delimiter, table.code_page = grid.delimiter, grid.code_page
+    for i, (_, row) in enumerate(rows):
+        cells[i, : len(row)] = row[:width]
+        if len(row) > width and any(cell != "" for cell in row[width:]):
+            hint = f" Put quotes around a cell that holds {grid.delimiter!r}." * bool(grid.delimiter)
+            table.faults[i] = f"it has more cells than the header has names.{hint}"
+    for j, name in enumerate(header):
+        if name:
+            table.columns[name] = cells[:, j]
+        elif (cells[:, j] != "").any():
+            table.notes.append(f"Column {j + 1} has no name, and was left out.")
+    return table
+
+
+def _from_frame(data: Any, dialect: Dialect) -> Table:
+    import pandas as pd
+
+    try:
+        frame = data if isinstance(data, pd.DataFrame) else pd.DataFrame(data)
+    except (TypeError, ValueError):
+        raise InputError(f"expected a DataFrame or a file's name, not {excerpt(data)}.") from None
+    named = [(str(name).strip(), column) for name, column in frame.items()]
+    _require_distinct([name for name, _ in named])
+    is_dated = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
+    for level, name in enumerate(frame.index.names):
+        if (name or is_dated) and str(name or "date") not in dict(named):
+            named.append((str(name or "date"), frame.index.get_level_values(level).to_series()))
+    columns = {}
+    for name, column in named:
+        if isinstance(column.dtype, pd.PeriodDtype):
+            column = column.dt.start_time
+        if isinstance(column.dtype, pd.DatetimeTZDtype):
+            column = column.dt.tz_localize(None)
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufM":
+            columns[name] = column.to_numpy()
+        else:
+            columns[name] = np.where(column.isna(), "", column.to_numpy(object))
+    return Table(columns, len(frame), dialect, index=frame.index)
+
+
+def _require_distinct(names: Sequence[str]) -> None:
+    seen = set()
+    for name in names:
+        if name in seen:
+            raise InputError(f"the column {excerpt(name)} appears twice. Keep one.")
+        seen.add(name)
