@@ -35,9 +35,9 @@ Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a 
 
 
 def open_problem(file: str, settings: list[str] | None) -> Problem:
-    from symodels.files.problems import load, with_settings
+    from symodels.files.problems import load_with
 
-    return with_settings(load(file), settings or [])
+    return load_with(file, settings or [])
 
 
 def print_json(fields: dict[str, Any]) -> None:
@@ -54,7 +54,7 @@ def save_plot(draw: Callable[[], Axes], path: Path) -> None:
 
 
 def require_writable(outputs: list[Path | None], inputs: list[str | Path]) -> None:
-    """Refuse, before any work is done, an output that has no folder or would replace a file in use."""
+    """Refuse, before any work, an output that has no folder or would replace an input."""
     taken = {os.path.realpath(path) for path in inputs}
     for path in filter(None, outputs):
         if path.is_dir() or not path.parent.is_dir():

@@ -32,14 +32,18 @@ _TIME = re.compile(
     r"(?:t|,?\s+(?:at\s+)?)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?"
     r"\s*(?:z|utc|gmt|[a-z]{1,3}t)?\s*(?:[+-]\d\d(?::?\d\d)?)?$"
 )
-_WEEKDAY = re.compile(r"^(?:(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son)[a-z]*|mo|di|mi|do|fr|sa|so)\b[.,\s]*")
+_WEEKDAY = re.compile(
+    r"^(?:(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son)[a-z]*|mo|di|mi|do|fr|sa|so)\b[.,\s]*"
+)
 _EXCEL_ZERO = date(1899, 12, 30)
 
 
 def read_dates(cells: Sequence[Any], order: str | None = None) -> list[date | None]:
     """The date in each cell, or None. One order of day, month and year must suit all cells."""
     found = [_readings(cell) for cell in cells]
-    open_ = [(cell, each) for cell, each in zip(cells, found, strict=True) if isinstance(each, dict)]
+    open_ = [
+        (cell, each) for cell, each in zip(cells, found, strict=True) if isinstance(each, dict)
+    ]
     if open_ and order is None:
         order = _order(open_)
     return [each.get(order or "") if isinstance(each, dict) else each for each in found]
@@ -90,7 +94,7 @@ def _readings(cell: Any) -> date | dict[str, date] | None:
     if words:
         return _named(parts, words, text)
     if len(parts) == 2 and 4 in map(len, parts):
-        return _date(*sorted(parts, key=len, reverse=True), "1")
+        return _date(max(parts, key=len), min(parts, key=len), "1")
     if len(parts) != 3:
         return None
     a, b, c = parts

@@ -10,7 +10,7 @@ import warnings
 import zipfile
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from typing import Any
 
 from symodels.errors import InputError, excerpt, suggestion
@@ -26,7 +26,7 @@ _HEAD = 40
 _END = "\ufdd0"  # a noncharacter, so no file holds it
 _CODE_PAGES = [f"cp{page}" for page in (1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949)]
 #: What text in another code page looks like when it is read as Western European.
-_GARBLED = re.compile(r"[À-ÿ]{4}|[\ufffdƒ†‡ˆ‰ŸÐÞðþ¤¦¨¬¯¸¹]|[£¥³¼½¾¿±¶][a-zà-ÿ]|[a-z]{2}[³¿][a-z]")
+_GARBLED = re.compile(r"[À-ÿ]{4}|[\ufffdƒ†‡‰ŸÐÞðþ¤¦¨¬¯¹]|[£¥³¼½¾¿±¶][a-zà-ÿ]|[a-z]{2}[³¿][a-z]")
 
 Row = tuple[int, list[Any]]
 
@@ -152,7 +152,9 @@ def _read_workbook(data: bytes, expected: Collection[str], sheet: str | None) ->
     if sheet is not None:
         names = [name for name in book.sheetnames if folded(name) == folded(sheet)]
         if not names:
-            raise InputError(f"it has no sheet {excerpt(sheet)}. {suggestion(sheet, book.sheetnames)}")
+            raise InputError(
+                f"it has no sheet {excerpt(sheet)}. {suggestion(sheet, book.sheetnames)}"
+            )
     found = {n: _header(list(islice(_cells(book[n]), _HEAD)), expected) for n in names}
     name = max(found, key=lambda n: (found[n][0][0], found[n][0][1] > 0))
     formulas = load_workbook(io.BytesIO(data), read_only=True)[name] if uncomputed else None
@@ -167,7 +169,7 @@ def _cells(sheet: Any, formulas: Any = None) -> Iterator[Row]:
     if formulas is not None:
         formulas.reset_dimensions()
         written = formulas.iter_rows(values_only=True)
-    count, texts = 0, chain(written, iter(tuple, None))
+    count, texts = 0, chain(written, repeat(()))
     for line, (row, typed) in enumerate(zip(sheet.iter_rows(), texts, strict=False), 1):
         count += len(row)
         if count > MAX_CELLS or line > MAX_ROWS + 50_000:

@@ -45,7 +45,9 @@ def write_table(path: str | os.PathLike[str], sheets: Mapping[str, Sheet]) -> No
             return
         ((header, rows),) = sheets.values()
         with scratch.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, delimiter="\t" if Path(path).suffix.lower() == ".tsv" else ",")
+            writer = csv.writer(
+                file, delimiter="\t" if Path(path).suffix.lower() == ".tsv" else ","
+            )
             writer.writerow(map(inert, header))
             writer.writerows(
                 [inert(c) if isinstance(c, str) else c if c == c else None for c in row]

@@ -96,13 +96,16 @@ def parse_toml(text: str) -> dict[str, Any]:
         raise InputError(f"it is not valid TOML at {excerpt(line)}: {error}. {hint}.") from None
 
 
-def with_settings(problem: Problem, settings: Iterable[str]) -> Problem:
-    """Apply ``KEY=VALUE`` settings. An empty value removes an optional key."""
-    return problem.replace(**read_settings(settings))
+def load_with(file: str, settings: Iterable[str]) -> Problem:
+    """A problem file with ``KEY=VALUE`` settings, which may supply keys that the file lacks."""
+    kind, keys = read_keys(file)
+    changes = read_settings(settings)
+    lacking = {key.name: changes.get(key.name) for key in kind.keys}
+    return build(kind, lacking | keys, file).replace(**changes)
 
 
 def read_settings(settings: Iterable[str]) -> dict[str, Any]:
-    """``KEY=VALUE`` settings as the keywords of `Problem.replace`."""
+    """``KEY=VALUE`` settings as keywords of `Problem.replace`. An empty value is None."""
     changes: dict[str, Any] = {"parameters": {}}
     for setting in settings:
         name, equals, text = (part.strip() for part in setting.partition("="))

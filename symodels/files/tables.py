@@ -217,7 +217,9 @@ def _from_grid(grid: grids.Grid, source: str, dialect: Dialect) -> Table:
     for i, (_, row) in enumerate(rows):
         cells[i, : len(row)] = row[:width]
         if len(row) > width and any(cell != "" for cell in row[width:]):
-            hint = f" Put quotes around a cell that holds {grid.delimiter!r}." * bool(grid.delimiter)
+            hint = f" Put quotes around a cell that holds {grid.delimiter!r}." * bool(
+                grid.delimiter
+            )
             table.faults[i] = f"it has more cells than the header has names.{hint}"
     for j, name in enumerate(header):
         if name:

@@ -90,7 +90,9 @@ class Base:
         key = self.key_target(column)
         if key and (name in self.keys or name not in parameters):
             return key
-        alike = [name] if name in parameters else [p for p in parameters if folded(p) == folded(name)]
+        alike = (
+            [name] if name in parameters else [p for p in parameters if folded(p) == folded(name)]
+        )
         if len(alike) == 1:
             return Target(alike[0], is_parameter=True)
         entry = re.search(r"_\d+$", name)

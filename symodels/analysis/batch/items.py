@@ -163,7 +163,9 @@ class Items:
         codes[list(self.table.faults)] = 1 + np.arange(len(self.table.faults))
         for column in self.columns.values():
             if column.kinds.any():
-                codes = np.unique(codes * (column.kinds.max() + 1) + column.kinds, return_inverse=True)[1]
+                codes = np.unique(
+                    codes * (column.kinds.max() + 1) + column.kinds, return_inverse=True
+                )[1]
         order = np.argsort(codes, kind="stable")
         for positions in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
             if len(positions) >= least and (group := self._group(positions)):

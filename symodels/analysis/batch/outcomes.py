@@ -102,7 +102,7 @@ class Outcomes:
         return {"id": self.items.ids[owners], **columns}
 
     def wide(self) -> tuple[list[str], Iterator[list[Any]]] | None:
-        """The summary with each schedule spread over `quantity_1`, ...; None if that is too wide."""
+        """The summary with each schedule spread over `quantity_1`, ...; None if too wide."""
         owners, columns = self._schedules
         columns = {name: column for name, column in columns.items() if name != "day"}
         offsets = np.searchsorted(owners, np.arange(len(self) + 1))

@@ -113,7 +113,10 @@ def _together(items: Items, pool: Workers, advance: Advance) -> list[Solved]:
         return []
     tasks = []
     for positions, problem, numbers in items.groups(_LEAST_GROUP):
-        for rows in np.array_split(np.arange(len(positions)), -(-len(positions) // _ARRAY_ROWS)):
+        # Only exponential demand is solved across stores; small tasks spread the others evenly.
+        is_slow = problem._read.get("distribution", "exponential") != "exponential"
+        count = -(-len(positions) // (_SINGLE_ROWS if is_slow else _ARRAY_ROWS))
+        for rows in np.array_split(np.arange(len(positions)), count):
             tasks.append(Group(positions[rows], problem, {n: v[rows] for n, v in numbers.items()}))
     found = {}
     for place, solved in pool.map(_solve_group, tasks):

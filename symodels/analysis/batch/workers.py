@@ -40,7 +40,9 @@ class Workers:
     is_staffed: Callable[[], bool] = lambda: True
     notes: list[str] = field(default_factory=list)
 
-    def map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[tuple[int, Any]]:
+    def map(
+        self, function: Callable[[Any], Any], tasks: Sequence[Any]
+    ) -> Iterator[tuple[int, Any]]:
         """Each task's place and outcome, in the order in which they finish."""
         left = dict(enumerate(tasks))
         if self.executor:
@@ -161,4 +163,6 @@ def _require_workers(client: Any) -> None:
         raise InputError(f"the cluster has no workers. Start some: dask worker {address}") from None
     for worker, found in client.run(version, on_error="ignore").items():
         if found != symodels.__version__:
-            raise InputError(f"the worker {worker} needs symodels {symodels.__version__} installed.")
+            raise InputError(
+                f"the worker {worker} needs symodels {symodels.__version__} installed."
+            )
