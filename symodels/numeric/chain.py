@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal, lapack
+from scipy.linalg import lapack
 
 from symodels.numeric.runtime import Array
 
@@ -63,7 +63,7 @@ class Chain:
         k = self.legs
         sums = np.zeros((2, rows.shape[1] * k + 1))
         for j in range(k + 1):
-            sums[:, j : sums.shape[1] - k + j : k] += rows[[1 + j, k + 2 + j]]
+            sums[:, j : sums.shape[1] - k + j : k] += rows[1 + j : k + 3 + j : k + 1]
         return Point(rows[0], sums[0], sums[1], rows[2 * k + 3 : 3 * k + 3].T.ravel())
 
 
@@ -76,15 +76,16 @@ class Face:
     def __init__(self, chain: Chain, x: Array, point: Point) -> None:
         self.x, self.point = x, point
         self.tied = x[1:] == x[:-1]
-        self.pinned = chain.walls.take(np.searchsorted(chain.walls, x), mode="clip") == x
+        self.pinned = chain.walls.take(chain.walls.searchsorted(x), mode="clip") == x
         self.side = np.zeros(len(x))
         #: For a leg that leaves a notch, whether it grows (1) or shrinks (-1).
         self.stretch = np.zeros(len(x) - 1)
-        self.is_open = not (self.tied.any() or self.pinned[1:-1].any())
-        reach = np.concatenate([[0.0], x[2:] - x[:-2], [0.0]])
+        self.is_open = not (np.count_nonzero(self.tied) or np.count_nonzero(self.pinned[1:-1]))
+        reach = np.zeros(len(x))
+        reach[1:-1] = x[2:] - x[:-2]
         self.length = np.maximum(reach, 1e-3 * chain.span / len(x))
         #: A curvature too small to matter, next to the cost itself.
-        self.floor = 1e-7 * (np.abs(point.costs).mean() or 1.0) / self.length**2
+        self.floor = 1e-7 * (np.abs(point.costs).sum() / len(point.costs) or 1.0) / self.length**2
         if not self.is_open:
             if self.pinned[1:-1].any():
                 self._leave_walls(chain)
@@ -185,7 +186,7 @@ class Face:
     def residual(self) -> float:
         """The largest move that any one group asks for, relative to its room."""
         gradient, diagonal, _, length, floor = self.reduced()
-        return float(np.max(np.abs(gradient) / ((np.abs(diagonal) + floor) * length), initial=0))
+        return float((np.abs(gradient) / ((np.abs(diagonal) + floor) * length)).max(initial=0))
 
     def curvature(self) -> float | None:
         """The least eigenvalue of the reduced Hessian, scaled to a unit diagonal."""
@@ -196,7 +197,10 @@ class Face:
         diagonal, band = diagonal / size**2, band / (size[1:] * size[:-1])
         if not math.isfinite(diagonal.sum() + band.sum()):
             return math.nan
-        return float(eigvalsh_tridiagonal(diagonal, band, "i", (0, 0), False, tol=1e-11)[0])
+        if len(diagonal) == 1:
+            return float(diagonal[0])
+        _, least, _, _, failed = lapack.dstebz(diagonal, band, 2, 0.0, 1.0, 1, 1, 1e-11, "E")
+        return math.nan if failed else float(least[0])
 
     def solve(self, right: Array) -> tuple[Array, bool]:
         """Solve with the reduced Hessian, shifted until it is definite; say if it was shifted."""

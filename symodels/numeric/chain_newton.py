@@ -5,14 +5,19 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy.linalg import lapack
 
-from symodels.numeric.chain import Chain, Face
+from symodels.numeric.chain import Chain, Face, Point
 from symodels.numeric.runtime import Array
 
 
 def minimise(chain: Chain, x: Array) -> tuple[Array, float]:
     """A local minimum from the ascending points `x`, and its cost."""
     point, stalls = chain.at(x), 0
+    if len(chain.walls) == 2 and not len(chain.notches) and len(x) > 3:
+        x, point, least = _full_steps(chain, x, point)
+        if least is not None:
+            return x, least
     for _ in range(200 + len(x)):
         cost = point.costs.sum()
         face = Face(chain, x, point)
@@ -46,6 +51,31 @@ def minimise(chain: Chain, x: Array) -> tuple[Array, float]:
         x, point = trial, there
     cost = float(point.costs.sum())
     return x, cost if math.isfinite(cost) else math.inf
+
+
+def _full_steps(chain: Chain, x: Array, point: Point) -> tuple[Array, Point, float | None]:
+    """Plain Newton steps for as long as they work, and the least cost if they reach it.
+
+    This is all that most problems need, and it saves the bookkeeping of ties and walls.
+    """
+    cost, before, tiny = point.costs.sum(), 0.0, 1e-14 * chain.span
+    for _ in range(20 if (x[1:] - x[:-1]).min() > tiny and math.isfinite(cost) else 0):
+        gradient = point.gradient[1:-1]
+        *_, ascent, failed = lapack.dptsv(point.diagonal[1:-1], point.band[1:-1], gradient)
+        trial = x.copy()
+        trial[1:-1] -= ascent
+        if failed or not (trial[1:] - trial[:-1]).min() > tiny:
+            break
+        size, gain = (np.abs(ascent) / (x[2:] - x[:-2])).max(), gradient.dot(ascent) / 2
+        # The error is squared at each step, and the last two say by what factor.
+        if size < 1e-7 or (size < 1e-5 and size**3 < 1e-14 * before**2):
+            return trial, point, float(cost - gain)
+        there = chain.at(trial)
+        total = there.costs.sum()
+        if not -math.inf < total <= cost - 2e-4 * gain + 1e-14 * abs(cost):
+            break
+        x, point, cost, before = trial, there, total, size
+    return x, point, None
 
 
 def _stop_at_notches(chain: Chain, x: Array, step: Array) -> Array:

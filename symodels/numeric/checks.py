@@ -75,15 +75,15 @@ def holds(name: str, value: Any) -> Any:
     return value >= LIMITS[name] if name == "curvature" else value <= LIMITS[name]
 
 
+@np.errstate(all="ignore")
 def relative(error: Array, size: Any) -> Array:
     """The size of each error against a reference; 0 where there is no error at all."""
-    with np.errstate(all="ignore"):
-        return np.where(error == 0, 0.0, np.abs(error / size))
+    return np.where(error == 0, 0.0, np.abs(error / size))
 
 
 def worst(errors: Array) -> float:
     """The largest error, NaN if any is."""
-    return float(np.max(errors, initial=0.0))
+    return float(np.maximum.reduce(errors, None, initial=0.0))
 
 
 def least_curvature(hessians: Array, floor: Any = 0.0) -> Array:

@@ -18,7 +18,6 @@ Values = Mapping[str, Any]
 #: Quadrature nodes evaluated at a time, which bounds memory and keeps the arrays in cache.
 _CHUNK_NODES = 40_000
 _DEFAULT_RULE = Rule()
-_FLOAT = np.dtype(float)
 
 
 class Kernel:
@@ -51,12 +50,15 @@ class Kernel:
 
         Where an expression is undefined or overflows the result is NaN or infinite, silently.
         """
-        given = [values[name] for name in (*self.names, *rule.needs)]
-        args: list[Any] = [
-            v if type(v) is np.ndarray and v.dtype is _FLOAT and v.ndim else np.float64(v)
-            for v in given
-        ]
-        shapes = {arg.shape for arg in args} - {()}
+        args: list[Any] = []
+        shapes = set()
+        for name in (*self.names, *rule.needs):
+            value = values[name]
+            if not isinstance(value, float) and (value := np.asarray(value, float)).ndim:
+                args.append(value)
+                shapes.add(value.shape)
+            else:
+                args.append(np.float64(value))
         shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
         size = math.prod(shape)
         nodes = len(unit_rule(rule.level, self.depth > 1)[0]) * (1 + min(len(rule.mesh), 3))

@@ -99,8 +99,12 @@ class Rule:
         edges = self._edges(lo, hi, ndim, cuts) if len(cuts) or len(self.mesh) else None
         left, width = (lo, hi - lo) if edges is None else (edges[:-1], edges[1:] - edges[:-1])
         nodes, weights = _columns(self.level, graded, ndim + (edges is not None))
-        x, w = left + width * nodes, width * weights
-        if len(nodes) not in _GAUSS_NODES or graded:
+        x = left + width * nodes
+        is_gauss = len(nodes) in _GAUSS_NODES and not graded
+        if is_gauss and edges is None and np.count_nonzero(width) == np.size(width):
+            return [width * _mean(values, self.level) for values in integrands(x)]
+        w = width * weights
+        if not is_gauss:
             w = np.where((x == left) | (x == left + width), 0.0, w)
         if edges is not None:
             x, w = x.reshape(-1, *x.shape[2:]), w.reshape(-1, *w.shape[2:])
@@ -144,6 +148,14 @@ def _columns(level: int, graded: bool, ndim: int) -> tuple[Array, Array]:
     """The unit rule along the first axis, in front of `ndim` others."""
     nodes, weights = unit_rule(level, graded)
     return nodes.reshape(-1, *(1,) * ndim), weights.reshape(-1, *(1,) * ndim)
+
+
+def _mean(values: Array, level: int) -> Array:
+    weights = unit_rule(level, False)[1]
+    # BLAS is the quicker to call, but on a large array it would start threads.
+    if values.ndim < 3 and values.size < 2000:
+        return weights.dot(values)
+    return np.einsum("i,i...->...", weights, values)
 
 
 def _weighted(values: Array, weights: Array) -> Array:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 import sympy as sp
@@ -48,7 +48,8 @@ class Search:
 
     A plan is the ascending array of 0, then each order time and stock-out. Without shortages
     an order time is the stock-out before it, and is left out. The gradient may jump where a time
-    passes one of the `walls`, or where a shortage outlasts one of the `waits`.
+    passes one of the `walls`, or where a shortage outlasts one of the `waits`. The search starts
+    with the share `short` of each cycle in shortage.
     """
 
     structure: Structure
@@ -58,6 +59,7 @@ class Search:
     waits: Array
     rule: Rule
     unique: bool = False
+    short: float = 0.25
 
     @cached_property
     def names(self) -> list[str]:
@@ -72,31 +74,23 @@ class Search:
 
         return Chain(evaluate, len(self.names) - 1, self.walls, self.waits)
 
-    @cached_property
-    def _clock(self) -> tuple[Array, Array]:
-        """Times, and the share of all cycles that are expected to have passed by each.
-
-        As in the classical EOQ, orders per unit time go with the square root of demand.
-        """
-        thin = slice(None, None, 1 + len(self.survey.points) // 1500)
-        times = np.concatenate([self.walls[:1], self.survey.points[thin], self.walls[-1:]])
-        pace = np.sqrt(np.maximum(self.survey.samples[thin], 0))
-        pace = np.minimum(pace, 100 * pace.mean()) + 1e-4 * (pace.mean() or 1)
-        pace = np.concatenate([pace[1:2], pace[1:2], pace[1:], pace[-1:]])
-        passed = np.concatenate([[0], np.cumsum((pace[1:] + pace[:-1]) * np.diff(times))])
-        return times, passed / passed[-1]
+    def _paced(self, shares: Array) -> Array:
+        """The times by which these shares of all cycles are expected to have passed."""
+        return np.interp(shares, *_clock(self.survey, self.walls[0], self.walls[-1]))
 
     def spaced(self, orders: int) -> Array:
         """A plan that is spaced as demand suggests."""
 
         def plan(short: float) -> Array:
-            shares = (np.arange(orders)[:, None] + [0.0, short][: self.chain.legs]).ravel()
-            return np.interp(np.append(shares / orders, 1.0), self._clock[1], self._clock[0])
+            shares = np.arange(orders * self.chain.legs + 1) / (orders * self.chain.legs)
+            if self.chain.legs > 1:
+                shares[1::2] = shares[:-1:2] + short / orders
+            return self._paced(shares)
 
         if self.unique or self.chain.legs == 1:
-            return plan(0.25)
+            return plan(self.short)
         # Newton's method opens many shortages in one step, but closes them one by one.
-        return min(plan(0.25), plan(0.0), key=lambda x: self.chain.at(x).costs.sum())
+        return min(plan(self.short), plan(0.0), key=lambda x: self.chain.at(x).costs.sum())
 
     def local(self, orders: int) -> Plan:
         return minimise(self.chain, self.spaced(orders))
@@ -124,7 +118,7 @@ class Search:
 
         nested = self.structure.kernel(marginal, True).depth
         size = min(max((360, 240, 100)[min(nested, 2)], 16 * orders), 40_000)
-        paced = np.interp(np.linspace(0, 1, size), self._clock[1], self._clock[0])
+        paced = self._paced(np.linspace(0, 1, size))
         even = np.linspace(self.walls[0], self.walls[-1], 61 if nested < 2 else 21)
         nodes = np.unique(
             np.concatenate([paced, even, self.walls, self.survey.corners, self.rule.mesh])
@@ -157,6 +151,21 @@ class Search:
 
         plan = solve(orders) if orders else walk(solve, start, 1)
         return plan if math.isfinite(plan[1]) else None
+
+
+@lru_cache(64)
+def _clock(survey: Survey, start: float, end: float) -> tuple[Array, Array]:
+    """Shares of all cycles, and the time by which each is expected to have passed.
+
+    As in the classical EOQ, orders per unit time go with the square root of demand.
+    """
+    thin = slice(None, None, 1 + len(survey.points) // 1500)
+    times = np.concatenate([[start], survey.points[thin], [end]])
+    pace = np.sqrt(np.maximum(survey.samples[thin], 0))
+    pace = np.minimum(pace, 100 * pace.mean()) + 1e-4 * (pace.mean() or 1)
+    pace = np.concatenate([pace[1:2], pace[1:2], pace[1:], pace[-1:]])
+    passed = np.concatenate([[0], np.cumsum((pace[1:] + pace[:-1]) * np.diff(times))])
+    return passed / passed[-1], times
 
 
 def walk(solve: Callable[[int], Plan], start: int, patience: int) -> Plan:

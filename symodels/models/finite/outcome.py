@@ -1,0 +1,61 @@
+"""A finished plan's costs, checks and notes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from symodels.core.ode import OdeProblem
+from symodels.core.result import Result
+from symodels.models.finite.search import Search
+from symodels.numeric.chain import Face
+from symodels.numeric.checks import Checks, relative, worst
+from symodels.numeric.runtime import Array
+
+
+def checked_result(problem: OdeProblem, search: Search, x: Array, unmet: list[str]) -> Result:
+    """The result for the plan `x`, given the `unmet` conditions for a unique optimum."""
+    times = dict(zip(search.names, search.chain.columns(x), strict=True))
+    problem._require_decay(times["order_time"], times["stockout"])
+    parts, outputs, error = problem._figures({**search.values, **times}, search.rule)
+    finer = replace(search, rule=search.rule.finer()).chain
+    face, quantity = Face(finer, x, finer.at(x)), outputs["quantity"]
+    horizon = search.values["horizon"]
+    disorder = np.concatenate([x[:-1] - x[1:], [abs(x[0]), abs(x[-1] - horizon)]])
+    checks = Checks(
+        residual=face.residual(),
+        curvature=face.curvature(),
+        feasibility=worst(disorder) / horizon,
+        stock_balance=worst(relative(quantity - outputs["used"], quantity)),
+        quadrature_error=worst(error),
+    )
+    totals = {name: float(part.sum()) for name, part in parts.items()}
+    cost = sum(totals.values())
+    details: dict[str, Any] = {"orders": len(quantity)}
+    if "price" in search.values:
+        # Eq. (13): the cost already counts the revenue of the lost sales.
+        details["profit"] = search.values["price"] * float(outputs["demanded"].sum()) - cost
+    details["uniqueness"] = {"holds": not unmet, "unmet": unmet}
+    columns = {name: times[name] for name in ("order_time", "stockout")} | {"quantity": quantity}
+    notes = _notes(problem, search, unmet)
+    return Result(problem.model, "optimal", cost, columns, totals, checks, notes, details=details)
+
+
+def _notes(problem: OdeProblem, search: Search, unmet: list[str]) -> list[str]:
+    values, notes = search.values, problem._jump_warnings(search.values["horizon"])
+    if unmet:
+        notes.append(
+            f"The paper's conditions for a unique optimum do not hold: {'; '.join(unmet)}. "
+            "The optimum comes from a search over the whole horizon, on a grid."
+        )
+    partial_backlog = values.get("backlog") != 1
+    if "shortage_cost" not in values:
+        if partial_backlog or values["lost_sale_cost"]:
+            notes.append("backlog and lost_sale_cost have no effect without shortage_cost.")
+    elif partial_backlog and values["lost_sale_cost"] < values.get("price", 0):
+        notes.append(
+            "lost_sale_cost should include the lost price, but is less: profit is too high."
+        )
+    return notes

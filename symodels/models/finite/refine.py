@@ -1,0 +1,48 @@
+"""A plan's times to more digits than floats hold."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symodels.core.ode import exact_twin
+from symodels.core.result import Result
+from symodels.numeric import precise
+from symodels.numeric.chain import Face
+from symodels.numeric.runtime import Rule
+
+if TYPE_CHECKING:
+    from symodels.models.finite.problem import FiniteHorizon
+
+
+def refined_times(
+    problem: FiniteHorizon, result: Result, values: dict[str, Any]
+) -> tuple[list[dict[str, Any]] | None, Sequence[float]]:
+    """Solve the conditions of the times that are free to move, in mpmath."""
+    survey = problem._survey(0.0, problem._values["horizon"])
+    search, times = problem._search(survey, Rule(2, survey.mesh)), problem._times_of(result)
+    chain, mesh = search.chain, survey.mesh.tolist()
+    x = np.append(0.0, np.column_stack([times[name] for name in search.names[1:]]).ravel())
+    face, gradient = Face(chain, x, chain.at(x)), problem._structure.declaration.gradient
+    movers = face.spread(np.arange(1.0, len(face.reduced()[0]) + 1)).astype(int) - 1
+
+    def rows(moved: Sequence[Any]) -> list[dict[str, Any]]:
+        points = [
+            exact_twin(p, values) if m < 0 else moved[m] for p, m in zip(x, movers, strict=True)
+        ]
+        stages = zip(*chain.columns(np.array(points, dtype=object)), strict=True)
+        return [dict(zip(search.names, stage, strict=True)) for stage in stages]
+
+    def residual(moved: list[Any]) -> list[Any]:
+        sums: list[Any] = [0] * len(moved)
+        for i, row in enumerate(rows(moved)):
+            for m, derivative in zip(movers[i * chain.legs :], gradient, strict=False):
+                if m >= 0:
+                    sums[m] += precise.evaluate(derivative, values | row, mesh)
+        return sums
+
+    start = [x[np.argmax(movers == m)] for m in range(movers.max() + 1)]
+    moved = precise.refine(residual, lambda right: face.solve(right)[0], start, chain.span)
+    return None if moved is None else rows(moved), mesh
