@@ -17,13 +17,15 @@ _ESCAPES = {
     "~": r"\textasciitilde{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
+    "|": r"\textbar{}",
 }
+_ACCENTS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327"
 _SUBSCRIPTED = re.compile(r"([^\W\d_]+)(?:_?(\d+)|_([^\W_]+)|_\{([a-z0-9+,-]+)\})?")
 
 
 def escape(text: str) -> str:
     """Text that LaTeX typesets as it is."""
-    return "".join(_ESCAPES.get(char, char) for char in text)
+    return "".join(_ESCAPES.get(c, c) if c.isascii() else f"${_letter(c)}$" for c in text)
 
 
 def _letter(char: str) -> str:
@@ -36,7 +38,10 @@ def _letter(char: str) -> str:
             str(sp.latex(sp.Symbol(words[-1].title() if char.isupper() else words[-1].lower())))
             + " "
         )
-    return rf"\text{{{char}}}" if ord(char) < 0x17F else rf"\text{{[U+{ord(char):04X}]}}"
+    # LaTeX's default fonts have the common accents, but not every Latin letter.
+    base, *accents = list(unicodedata.normalize("NFD", char))
+    known = char in "ßæÆøØœŒłŁ" or (base.isascii() and len(accents) == 1 and accents[0] in _ACCENTS)
+    return rf"\text{{{char}}}" if known and ord(char) < 0x17F else rf"\text{{[U+{ord(char):04X}]}}"
 
 
 def _word(word: str) -> str:
@@ -65,7 +70,32 @@ def _primed(expr: sp.Expr) -> tuple[str, str, sp.Expr] | None:
     return derivative.expr.func.__name__, "'" * derivative.derivative_count, at
 
 
+def _sign_in_front(term: sp.Expr) -> sp.Expr:
+    """``(-a - b)*c`` as ``-(a + b)*c``."""
+    if not term.is_Mul:
+        return term
+    number, rest = term.as_coeff_mul()
+    flips = [f.is_Add and all(a.could_extract_minus_sign() for a in f.args) for f in rest]
+    if not any(flips) or len(rest) < 2:
+        return term
+    factors = (-f if flip else f for f, flip in zip(rest, flips, strict=True))
+    return sp.Mul(number * (-1) ** sum(flips), *factors)
+
+
+def ordered_terms(expr: sp.Expr) -> list[sp.Expr]:
+    """A sum's terms as they are printed, with a positive one first: ``x - t``, not ``-t + x``."""
+    terms = [_sign_in_front(term) for term in expr.as_ordered_terms()]
+    first = next((i for i, term in enumerate(terms) if not term.could_extract_minus_sign()), 0)
+    return [terms[first], *terms[:first], *terms[first + 1 :]]
+
+
 class _Text(StrPrinter):
+    def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
+        return ordered_terms(expr)
+
+    def _print_Dummy(self, expr: sp.Dummy) -> str:
+        return str(expr.name)
+
     def _print_Float(self, expr: sp.Float) -> str:
         return f"{float(expr):.15g}"
 
@@ -82,6 +112,15 @@ class _Text(StrPrinter):
 
 
 class _Latex(LatexPrinter):
+    def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
+        return ordered_terms(expr)
+
+    def _needs_mul_brackets(self, expr: sp.Expr, first: bool = False, last: bool = False) -> bool:
+        # An integral ends at its differential, so what follows it needs no brackets.
+        if isinstance(expr, sp.Integral | sp.Subs | sp.Derivative):
+            return False
+        return bool(super()._needs_mul_brackets(expr, first, last))
+
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         return expr.latex if isinstance(expr, Label) else name_latex(expr.name)
 
@@ -123,6 +162,20 @@ class Label(sp.Symbol):
         label: Label = sp.Symbol.__xnew__(cls, name)
         label.latex = latex or name_latex(name)
         return label
+
+    def __getnewargs_ex__(self) -> tuple[tuple[str, str], dict[str, Any]]:
+        return (self.name, self.latex), {}
+
+
+def partial(name: str, *xs: sp.Symbol) -> Label:
+    """The label of a first or second derivative of what is called `name`."""
+    order = str(len(xs)) * (len(xs) > 1)
+    top = rf"\partial{'^' * bool(order)}{order} {name_latex(name)}"
+    bottom = r" \, ".join(rf"\partial {latex(x)}" for x in xs)
+    if len(xs) == 2 and xs[0] == xs[1]:
+        bottom = rf"\partial {{{latex(xs[0])}}}^2"
+    written = f"d{order}{name}/{' '.join(f'd{x}' for x in xs)}"
+    return Label(f"({written})" if len(xs) == 1 else written, rf"\frac{{{top}}}{{{bottom}}}")
 
 
 def text(expr: sp.Basic) -> str:

@@ -1,0 +1,96 @@
+"""Algebra on expanded sums: denominators, quotients, and reduction by equations."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import sympy as sp
+
+from symodels.proofs.normal import factors, normal, power_of, terms, times
+from symodels.symbolic.gather import gather
+
+
+def cleared(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """An expanded sum as a numerator with no sum in any denominator, and that denominator."""
+    denominator = sp.S.One
+    while True:
+        powers = [f.as_base_exp() for term in terms(expr) for f in factors(term)]
+        below = [(b, p) for b, p in powers if b.is_Add and p.is_Rational and p < 0]
+        if not below:
+            return expr, denominator
+        base, power = min(below, key=lambda pair: (pair[1], sp.default_sort_key(pair[0])))
+        n, total = sp.ceiling(-power), []
+        for term in terms(expr):
+            own = sp.Add(*(p for b, p in (f.as_base_exp() for f in factors(term)) if b == base))
+            rest = sp.Mul(*(f for f in factors(term) if f.as_base_exp()[0] != base))
+            total.append(times(rest, power_of(base, own + n)))
+        expr, denominator = sp.Add(*total), denominator * base**n
+
+
+def vanishes(expr: sp.Expr) -> bool:
+    """Whether the normal form shows that an expression is identically zero."""
+    return bool(cleared(normal(expr))[0] == 0)
+
+
+def _masked(exprs: Sequence[sp.Expr]) -> tuple[list[sp.Expr], dict[sp.Expr, sp.Expr]]:
+    """Expanded sums as rational functions of symbols, and what each new symbol stands for."""
+    masks: dict[sp.Expr, sp.Dummy] = {}
+
+    def mask(node: sp.Expr) -> sp.Expr:
+        if node.is_Symbol or node.is_Rational:
+            return node
+        if node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer):
+            return node.func(*map(mask, node.args))
+        power, atom = sp.S.One, node
+        if isinstance(node, sp.exp) and (pair := node.args[0].as_coeff_Mul())[0].is_Integer:
+            power, atom = pair[0], sp.exp(pair[1])
+        return masks.setdefault(atom, sp.Dummy()) ** power
+
+    return [mask(expr) for expr in exprs], {name: atom for atom, name in masks.items()}
+
+
+def quotient(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    """The ratio of two expanded sums, in lowest terms and factored."""
+    (top, bottom), atoms = _masked([a, b])
+    return sp.factor(top / bottom).xreplace(atoms)
+
+
+def reduced(
+    expr: sp.Expr, zeros: Sequence[sp.Expr], divisor: Callable[[sp.Expr], bool]
+) -> tuple[sp.Expr, list[int]]:
+    """An expanded sum less the multiples of the `zeros` that shorten it, and which were used.
+
+    A multiplier may divide only by factors that `divisor` accepts as nonzero.
+    """
+    used: set[int] = set()
+    while expr != 0:
+        for i, zero in enumerate(zeros):
+            counts = Counter(n / m for n in terms(expr) for m in terms(zero) if m != 0)
+            good = [q for q, hits in counts.items() if 2 * hits > len(terms(zero))]
+            good.sort(key=lambda q: (-counts[q], sp.default_sort_key(q)))
+            rests = (expr - times(q, zero) for q in good if _safe(q, divisor))
+            rest = next((r for r in rests if r == 0 or len(terms(r)) < len(terms(expr))), None)
+            if rest is not None:
+                expr = rest
+                used.add(i)
+                break
+        else:
+            break
+    return expr, sorted(used)
+
+
+def _safe(multiplier: sp.Expr, divisor: Callable[[sp.Expr], bool]) -> bool:
+    return all(divisor(f.base) for f in factors(multiplier) if f.is_Pow and f.exp.is_negative)
+
+
+def tidy(expr: sp.Expr) -> sp.Expr:
+    """An expanded sum for people to read: common factors in front, and exponentials joined."""
+
+    def joined(term: sp.Expr) -> sp.Expr:
+        exponent = sp.Add(*(f.args[0] for f in factors(term) if isinstance(f, sp.exp)))
+        rest = (f for f in factors(term) if not isinstance(f, sp.exp))
+        return sp.Mul(*rest, sp.exp(sp.factor_terms(exponent)))
+
+    top, bottom = cleared(expr)
+    return gather(sp.Add(*map(joined, terms(top)))) / bottom

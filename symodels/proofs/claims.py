@@ -1,0 +1,41 @@
+"""A paper's claim, which holds if each of its checks does."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from symodels.proofs.verdict import VERDICTS, Verdict
+
+Check = Callable[[], Verdict]
+
+
+@dataclass(frozen=True, eq=False)
+class Claim:
+    """A statement with its checks. The `note` says how the source was read, never what holds."""
+
+    id: str
+    statement: str
+    checks: Sequence[Check]
+    note: str = ""
+
+    def judge(self, model: str) -> Verdict:
+        found = together(self.checks)
+        statement = f"{self.statement} {self.note}".strip()
+        return replace(found, id=self.id, statement=statement, model=model)
+
+
+def together(checks: Sequence[Check]) -> Verdict:
+    """The weakest of the verdicts. If all are proofs, their steps are joined."""
+    verdicts = []
+    for check in checks:
+        verdicts.append(check())
+        if verdicts[-1].verdict == "refuted":
+            return verdicts[-1]
+    weakest = max(verdicts, key=lambda found: VERDICTS.index(found.verdict))
+    alike = [found for found in verdicts if found.verdict == weakest.verdict]
+    return replace(
+        weakest,
+        summary=" ".join(dict.fromkeys(found.summary for found in alike)),
+        steps=[step for found in verdicts for step in found.steps],
+    )

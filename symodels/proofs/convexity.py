@@ -1,0 +1,191 @@
+"""Checks of inequalities, and of convexity on a region or at stationary points."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import mpmath as mp
+import numpy as np
+import sympy as sp
+
+from symodels.numeric.runtime import Array
+from symodels.proofs.algebra import cleared, reduced, tidy
+from symodels.proofs.findings import assumptions, equation, figure, searched, shown
+from symodels.proofs.normal import ANCHOR, TooLarge, expanded, normal, terms, times
+from symodels.proofs.region import Region
+from symodels.proofs.search import POINTS, Test
+from symodels.proofs.signs import POSITIVE
+from symodels.proofs.verdict import Step, Verdict
+from symodels.symbolic.lowering import lower
+from symodels.symbolic.printing import Label, partial
+
+Matrix = Sequence[Sequence[sp.Expr]]
+
+_MAX_PROVED_SIZE = 4
+
+
+def _because(reasons: Sequence[str]) -> str:
+    return f"by {', then '.join([*reasons, 'the signs of its terms and factors'])}"
+
+
+@dataclass(frozen=True, eq=False)
+class Positive:
+    """An expression is above zero throughout a region, or at least zero unless `strict`."""
+
+    name: sp.Expr
+    printed: sp.Expr
+    region: Region
+    strict: bool = True
+
+    def __call__(self) -> Verdict:
+        expr = lower(self.printed).xreplace(self.region.known)
+        sign, reasons = self.region.signs.argue(expr)
+        if sign is not None and sign >= POSITIVE * self.strict:
+            claim = (sp.Gt if self.strict else sp.Ge)(shown(self.name), 0, evaluate=False)
+            steps = [assumptions(self.region, expr), Step(f"Then, {_because(reasons)}:", [claim])]
+            return Verdict("proved", "The sign follows from the assumptions.", steps)
+        test = Test(lambda v: (v[0] < 0) * 1.0, lambda v: v[0])
+        return searched(self.region, [expr], test, lambda v, _: f"its value is {figure(v[0])}")
+
+
+def simplified(expr: sp.Expr, region: Region) -> sp.Expr:
+    """An expression less the multiples of the region's equations that shorten it.
+
+    This is the general step from a Hessian to the Hessian at a stationary point.
+    """
+
+    def nonzero(factor: sp.Expr) -> bool:
+        return abs(region.signs.of(factor) or 0) == POSITIVE
+
+    expr = region.signs.resolved(expr).xreplace(region.known)
+    if not region.equations:
+        return expr
+    forms = []
+    for form in (expanded, normal):
+        top, bottom = cleared(form(expr))
+        zeros = [cleared(form(zero.xreplace(region.known)))[0] for zero in region.equations]
+        rest, used = reduced(top, zeros, nonzero)
+        if used and not rest.has(ANCHOR):
+            forms.append((len(terms(rest)), tidy(rest) / bottom))
+            if form is expanded and len(terms(rest)) <= 3:
+                break
+    return min(forms, key=lambda pair: pair[0])[1] if forms else expr
+
+
+def determinant(matrix: Matrix) -> sp.Expr:
+    """By cofactors, expanded."""
+    if len(matrix) == 1:
+        return expanded(matrix[0][0])
+    minors = ([[*row[:j], *row[j + 1 :]] for row in matrix[1:]] for j in range(len(matrix)))
+    pairs = enumerate(zip(matrix[0], minors, strict=True))
+    return sp.Add(
+        *(times((-1) ** j * expanded(a), determinant(m)) for j, (a, m) in pairs if a != 0)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Convex:
+    """A Hessian is positive semidefinite throughout a region, or definite if `strict`.
+
+    With `normals`, the gradients of equality constraints, only the directions along the
+    constraints count. `sign` is -1 if the Hessian is that of a negated objective.
+    """
+
+    hessian: Matrix
+    decisions: Sequence[sp.Symbol]
+    region: Region
+    name: str = "TC"
+    strict: bool = False
+    normals: Matrix = ()
+    sign: int = 1
+
+    def __call__(self) -> Verdict:
+        if self.strict:
+            return self.proof() or self.search()
+        # Failing to prove what is false takes far longer than refuting it.
+        found = self.search()
+        return found if found.verdict == "refuted" else self.proof() or found
+
+    def proof(self) -> Verdict | None:
+        """By Sylvester's criterion, on the Hessian reduced by the region's equations."""
+        size = len(self.decisions)
+        if size > _MAX_PROVED_SIZE:
+            return None
+        try:
+            matrix = [[simplified(entry, self.region) for entry in row] for row in self.hessian]
+            minors = self._signed(matrix, [tuple(range(k + 1)) for k in range(size)], POSITIVE)
+            kind = "definite"
+            if minors is None and not self.strict:
+                subsets = [s for k in range(size) for s in combinations(range(size), k + 1)]
+                minors, kind = self._signed(matrix, subsets, 0), "semidefinite"
+        except TooLarge:
+            return None
+        if minors is None:
+            return None
+        x = self.decisions
+        entries = [
+            equation(partial(self.name, x[i], x[j]), self.sign * matrix[i][j])
+            for i in range(size)
+            for j in range(i, size)
+        ]
+        how = ", less multiples of the first-order conditions" * bool(self.region.equations)
+        steps = [
+            assumptions(self.region, *(entry for row in matrix for entry in row)),
+            Step(f"The derived Hessian{how}:", entries),
+            *minors,
+        ]
+        side = "positive" if self.sign > 0 else "negative"
+        return Verdict("proved", f"The Hessian is {side} {kind}, by Sylvester's criterion.", steps)
+
+    def _signed(
+        self, matrix: Matrix, subsets: Sequence[tuple[int, ...]], least: int
+    ) -> list[Step] | None:
+        """The steps that sign each of the principal minors, or None."""
+        steps = []
+        for rows in subsets:
+            minor = matrix[rows[0]][rows[0]]
+            if len(rows) > 1:
+                minor = tidy(determinant([[matrix[i][j] for j in rows] for i in rows]))
+            sign, reasons = self.region.signs.argue(minor)
+            if sign is None or sign < least:
+                return None
+            names = ", ".join(self.decisions[i].name for i in rows)
+            whose = " of the negated Hessian" * (self.sign < 0)
+            size = "positive" if sign == POSITIVE else "not negative"
+            words = f"The minor{whose} in {names} is {size}, {_because(reasons)}"
+            if len(rows) == 1:
+                steps.append(Step(f"{words}."))
+            else:
+                steps.append(Step(f"{words}:", [equation(Label(f"D_{len(rows)}"), minor)]))
+        return steps
+
+    def search(self, limit: int = POINTS) -> Verdict:
+        size = len(self.decisions)
+
+        def rough(values: Array) -> Array:
+            hessians = values[: size**2].T.reshape(-1, size, size)
+            if self.normals:
+                normals = values[size**2 :].T.reshape(len(hessians), -1, size)
+                along = np.eye(size) - np.linalg.pinv(normals) @ normals
+                hessians = along @ hessians @ along
+            eigenvalues = np.linalg.eigvalsh(hessians)
+            return -eigenvalues[:, 0] / (np.abs(eigenvalues).max(axis=1) + 1e-300)
+
+        def exact(values: list[Any]) -> Any:
+            rows = [values[i : i + size] for i in range(0, len(values), size)]
+            hessian = mp.matrix(rows[:size])
+            if self.normals:
+                normals = mp.matrix(rows[size:])
+                along = mp.eye(size) - normals.T * (normals * normals.T) ** -1 * normals
+                hessian = along * hessian * along
+            return min(mp.eigsy(hessian, eigvals_only=True))
+
+        def describe(_: list[Any], least: Any) -> str:
+            along = ", along the constraints," * bool(self.normals)
+            return f"the Hessian{along} has the eigenvalue {figure(self.sign * least)}"
+
+        exprs = [entry for row in (*self.hessian, *self.normals) for entry in row]
+        return searched(self.region, exprs, Test(rough, exact), describe, limit=limit)

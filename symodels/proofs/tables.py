@@ -1,0 +1,83 @@
+"""Printed tables against the product's own figures."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from symodels.proofs.cells import Cell, Figure
+from symodels.proofs.verdict import Step, Verdict
+
+#: By row and then by column.
+Printed = Mapping[str, Mapping[str, str]]
+Figures = Mapping[str, Mapping[str, Figure]]
+
+
+def read(columns: Sequence[str], text: str) -> Printed:
+    """A table with one ``label: cell cell ...`` to a line. A dash is an empty cell."""
+    rows = (line.strip().split(":") for line in text.strip().splitlines())
+    return {
+        label: {
+            name: cell for name, cell in zip(columns, cells.split(), strict=False) if cell != "-"
+        }
+        for label, cells in rows
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A printed table and how to compute it.
+
+    Attributes
+    ----------
+    compute, recompute : function of the printed table
+        The figures by the model as stated, and under the `explanation`.
+    explanation : str
+        Completes "Recomputed ...".
+    remarks : function of the printed table
+        Further findings.
+    """
+
+    printed: Printed
+    compute: Callable[[Printed], Figures]
+    recompute: Callable[[Printed], Figures] | None = None
+    explanation: str = ""
+    remarks: Callable[[Printed], Sequence[str]] | None = None
+
+    def __call__(self) -> Verdict:
+        computed = self.compute(self.printed)
+        again = self.recompute(self.printed) if self.recompute else {}
+        cells = [
+            Cell(row, name, cell, computed[row].get(name), again.get(row, {}).get(name))
+            for row, entries in self.printed.items()
+            for name, cell in entries.items()
+        ]
+        steps = [Step(remark) for remark in self.remarks(self.printed)] if self.remarks else []
+        off = [cell for cell in cells if not cell.matches]
+        if not off:
+            summary = f"All {len(cells)} cells match to a unit in their last printed digit."
+            summary = f"For {cells[0].as_text()}." if len(cells) == 1 else summary
+            return Verdict("reproduced", summary, steps, cells=cells)
+        summary = (
+            f"{len(off)} of {len(cells)} cells differ{'s' * (len(off) == 1)} by more than a unit "
+            "in the last printed digit."
+        )
+        left = [cell for cell in off if not cell.explained]
+        if len(cells) == 1:
+            return Verdict("differs", f"For {off[0].as_text()}.", steps, cells=cells)
+        if self.recompute:
+            count = "all" if not left else str(len(off) - len(left))
+            summary += f" Recomputed {self.explanation}, {count} of these match."
+        if left:
+            worst = sorted(left, key=_distance, reverse=True)[:3]
+            lead = "The furthest of the rest" if self.recompute else "The furthest"
+            summary += f" {lead}: {'; '.join(cell.as_text() for cell in worst)}."
+        return Verdict("differs", summary, steps, cells=cells, details={"unexplained": len(left)})
+
+
+def _distance(cell: Cell) -> float:
+    """In units of the last digit, and rounded so that the order is the same everywhere."""
+    figure = cell.computed if cell.recomputed is None else cell.recomputed
+    if figure is None or isinstance(figure, str) or cell.tolerance is None:
+        return float("inf")
+    return round(abs(figure - float(cell.printed)) / cell.tolerance, 2)
