@@ -43,6 +43,8 @@ def minimise(
         new_cost, new_gradient, new_hessian = assess(live, trial)
         promised = np.minimum((gradient[live] * step).sum(axis=1), 0)
         good = new_cost <= cost[live] + 0.01 * promised + _NOISE * np.abs(cost[live])
+        # Still going down at its end, a step lowers a convex cost whatever the noise says.
+        good |= (new_gradient * step).sum(axis=1) < 0
         length = np.abs(step).max(axis=1)
         radius[live] = np.where(good, np.maximum(radius[live], 4 * length), length / 4)
         moved = live[good]

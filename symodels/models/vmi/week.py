@@ -19,8 +19,9 @@ from symodels.models.vmi.newton import minimise
 from symodels.models.vmi.retailers import Retailers
 from symodels.numeric.runtime import Array
 
-#: Slopes, in holding costs, at which Newton stops: to compare costs, and to report a plan.
-ROUGH, FINE = 1e-6, 1e-10
+#: Slopes, in holding costs, at which Newton stops: to start a search in whole units, to compare
+#: costs, and to report a plan.
+GUIDING, ROUGH, FINE = 1e-2, 1e-6, 1e-10
 
 
 class Outcome(NamedTuple):
@@ -53,6 +54,7 @@ class Week:
         self.mean[:, self.open] = self.demand.mean
         self.whole = retailers.distribution == "poisson"
         self.unsettled = np.zeros(len(retailers), bool)
+        self._rough = ROUGH if level >= 0 else GUIDING
 
     def assess(self, items: Array, plans: Array, first: int = 0, slopes: bool = False) -> Outcome:
         """What the plans lead to. The derivatives are empty unless `slopes` asks for them."""
@@ -100,7 +102,7 @@ class Week:
             outcome = self.assess(items[rows], plans, first, slopes=True)
             return outcome.cost, outcome.gradient, outcome.hessian
 
-        tolerance = h * (ROUGH if start is None else FINE)
+        tolerance = h * (self._rough if start is None else FINE)
         start = self._guess(items, allowed, first) if start is None else start * allowed
         radius = 4 * (self.retailers.sd[items] * self.open).max(axis=1)
         plans, cost, slope = minimise(assess, start, allowed, radius, tolerance)
