@@ -1,0 +1,91 @@
+"""Solving in a running process, against the peers and against ten times the size."""
+
+import peer_rolling
+import peer_vmi
+import workloads
+from measure import agree, faster, memory, within
+
+import symodels as sm
+from symodels.models.vmi import experiment
+
+FINITE_COSTS = ("order_cost", "unit_cost", "holding_cost", "shortage_cost", "lost_sale_cost")
+
+
+def finite(bench):
+    import peer_casadi
+
+    costs = {name: peer_casadi.NUMBERS[name] for name in FINITE_COSTS}
+    for orders, calls, target in ((11, 20, 2), (bench.size(1000, 100), 5, 10)):
+        problem, peer = sm.load("finite-example1").replace(orders=orders), peer_casadi.build(orders)
+        agree(problem.solve().cost, peer({}), 1e-9)
+        ours, theirs = [], []
+        for seed in range(bench.size(10, 2)):
+            rows = workloads.varied(costs, calls, seed).to_dict("records")
+            ours += [bench.timed(workloads.one_cost, problem, row) for row in rows]
+            theirs += [bench.timed(peer, row) for row in rows]
+        (ours, found), (theirs, expected) = zip(*ours, strict=True), zip(*theirs, strict=True)
+        agree(found, expected, 1e-9)
+        work = f"`finite-example1`, {orders:,} orders, new costs"
+        yield faster(work, ours, "CasADi, built", theirs, target)
+
+
+def rolling(bench):
+    size, sample = bench.size((10_000, 300), (2000, 50))
+    problem, costs = workloads.rolling_problem(), peer_rolling.COSTS
+    workloads.batch_costs(problem, workloads.varied(costs, 100, 0))
+    for kind, numbers in (("costs", costs), ("costs and demand", costs | peer_rolling.SHAPE)):
+        ours, theirs = [], []
+        for seed in range(1, bench.size(6, 2)):
+            table = workloads.varied(numbers, size, seed)
+            seconds, found = bench.timed(workloads.batch_costs, problem, table)
+            ours.append(seconds / size)
+            rows = table[:sample].to_dict("records")
+            seconds, expected = bench.timed(peer_rolling.plan_all, rows)
+            theirs.append(seconds / sample)
+            agree(found[:sample], expected, 1e-6)
+        work = f"{size:,} of `rolling-example2`, new {kind}, per item"
+        yield faster(work, ours, "SciPy loop", theirs, 20)
+    alone = [bench.timed(workloads.one_cost, problem, row) for row in rows[:30]]
+    agree([cost for _, cost in alone], expected[:30], 1e-6)
+    yield faster("One of them alone", [seconds for seconds, _ in alone], "SciPy", theirs)
+
+
+def vmi(bench):
+    workloads.retailers(10, 0)()
+    sample = bench.size(8, 2)
+    for workload, size, models, target in (
+        (workloads.retailers, bench.size(2000, 500), "with delivery costs", 200),
+        (workloads.both_models, 200, "under both models", 50),
+    ):
+        ours, theirs = [], []
+        for seed in range(1, bench.size(6, 2)):
+            seconds, found = bench.timed(workload(size, seed))
+            ours.append(seconds / size)
+            for i, row in zip(
+                range(sample), zip(*experiment.draw(size, seed).values(), strict=True), strict=False
+            ):
+                seconds, expected = bench.timed(peer_vmi.plan, *row)
+                theirs.append(seconds)
+                agree(found[i], expected if found.ndim > 1 else expected[1], 1e-6)
+        work = f"{size:,} `vmi` retailers {models}, per retailer"
+        yield faster(work, ours, "SciPy, 31 patterns", theirs, target)
+    yield memory("The same", _apart(bench, "both_models", 200, 1)[1], 500)
+
+
+def scaling(bench):
+    for name, what, size, repeats, limit in (
+        ("items", "`rolling-eoq` items", bench.size(10_000, 500), (3, 1), 1000),
+        ("retailers", "`vmi` retailers", bench.size(2000, 100), (3, 1), None),
+        ("cycles", "cycles", bench.size(100, 10), (5, 3), None),
+        ("orders", "fixed orders", 500, (15, 15), None),
+    ):
+        small, small_peak = _apart(bench, name, size, repeats[0])
+        large, large_peak = _apart(bench, name, 10 * size, repeats[1])
+        yield within(f"{10 * size:,} {what}", large, f"{size:,}", small, 12)
+        yield memory("The same", large_peak, limit, f"{size:,}: {small_peak:.0f} MB")
+
+
+def _apart(bench, name, size, repeats):
+    """A workload's seconds and peak memory, in a process of its own."""
+    run = bench.python(workloads.__file__, name, size, repeats, int(bench.cpu))
+    return list(map(float, run.output.split())), run.megabytes
