@@ -10,7 +10,7 @@ import typer
 def examples(
     name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The one to print.")] = None,
 ) -> None:
-    """List the bundled problems, or print one to start from.
+    """List the bundled problems and tables, or print one to start from.
 
     \b
     Example:
@@ -21,6 +21,6 @@ def examples(
     if name:
         print(bundled.example(name), end="")
         return
-    texts = bundled.examples()
+    texts = bundled.examples() | bundled.TABLES
     for title, text in texts.items():
         print(f"{title:{max(map(len, texts))}}  {text.splitlines()[0].lstrip('# ')}")

@@ -1,10 +1,17 @@
-"""The bundled problem files."""
+"""The bundled problem files and sample tables."""
 
 from __future__ import annotations
 
 from importlib.resources import files
 
 from symodels.errors import InputError, excerpt, suggestion
+
+#: Made-up tables to try `fit` and `batch` on.
+TABLES = {
+    "items": "A table of six items, for batch with rolling-example2.",
+    "sales": "A table of one season's daily sales, for fit.",
+    "store-sales": "A table of three stores' daily sales, for fit --by store.",
+}
 
 
 def examples() -> dict[str, str]:
@@ -18,7 +25,11 @@ def examples() -> dict[str, str]:
 
 
 def example(name: str) -> str:
+    """The text of a bundled problem or table."""
+    if (table := name.removesuffix(".csv")) in TABLES:
+        return files("symodels").joinpath("examples", f"{table}.csv").read_text("utf-8")
     bundled = examples()
     if name.removesuffix(".toml") not in bundled:
-        raise InputError(f"there is no example {excerpt(name)}. {suggestion(name, bundled)}")
+        hint = suggestion(name, [*bundled, *TABLES])
+        raise InputError(f"there is no example {excerpt(name)}. {hint}")
     return bundled[name.removesuffix(".toml")]

@@ -1,0 +1,103 @@
+"""Rows of sales as rates over intervals of time."""
+
+from __future__ import annotations
+
+from datetime import date
+
+import numpy as np
+
+from symodels.analysis.fitting.ramp import Rates, best_ramp
+from symodels.analysis.fitting.sales import UNITS, WEEKDAYS, Sales, weekday
+from symodels.errors import InputError
+from symodels.files.tables import Array
+
+LEAST_DATES = 6
+MAX_DAYS = 20_000
+
+
+def totals_by_date(sales: Sales, step: tuple[int, str], notes: list[str]) -> tuple[Array, Array]:
+    known = ~np.isnan(sales.values)
+    days = sales.days[known]
+    if step[1] == "M":
+        days = days.astype("M8[M]").astype("M8[D]")  # any of its days may stand for a month
+    days, places = np.unique(days, return_inverse=True)
+    totals = np.bincount(places, sales.values[known])
+    if len(days) < known.sum():
+        notes.append(
+            f"Rows of one date were added up: {known.sum():,} rows for {len(days):,} dates."
+        )
+    if len(days) < LEAST_DATES:
+        raise InputError(f"a ramp needs sales on {LEAST_DATES} dates or more, not {len(days)}.")
+    if (days[-1] - days[0]).astype(int) > MAX_DAYS:
+        raise InputError(
+            f"the dates run from {days[0]} to {days[-1]}, past the limit of {MAX_DAYS:,} days. "
+            "Choose a season with --from and --to."
+        )
+    if totals.sum() <= 0:
+        raise InputError(f"the column {sales.column} has no sales in all for those dates.")
+    return days, totals
+
+
+def intervals(days: Array, step: tuple[int, str], per: str) -> tuple[Array, Array, date]:
+    """Where each row starts and ends in `t`, and the date of t = 0."""
+    count, kind = step
+    starts = days.astype("M8[M]") if kind == "M" else days
+    ends = starts + count
+    if kind == "M" and per == "month":
+        times = [(v - starts[0]).astype(float) for v in (starts, ends)]
+    else:
+        times = [(v.astype("M8[D]") - days[0]).astype(float) / UNITS[per] for v in (starts, ends)]
+    return times[0], times[1], days[0].item()
+
+
+def weekly_pattern(days: Array, totals: Array, notes: list[str]) -> Array:
+    """Each day's share of a usual day, so that a week without its Saturday is no slump.
+
+    It is 1 throughout unless the weekdays differ clearly from their surrounding weeks.
+    """
+    from scipy.special import fdtrc
+
+    names, flat = weekday(days), np.ones(len(days))
+    present, numbers = np.unique(names), days.astype(int)
+    if len(days) < 4 * len(present):
+        return flat
+    if len(present) < 7:
+        absent = " or ".join(WEEKDAYS[i] for i in range(7) if i not in present)
+        notes.append(
+            f"No row is for a {absent}, so those days count as selling like the others. "
+            "If nothing is sold on them, add rows of 0."
+        )
+    first, last = np.searchsorted(numbers, [numbers - 3, numbers + 4])
+    running = np.append(0, np.cumsum(totals))
+    around = (running[last] - running[first]) / (last - first)
+    inner = (numbers - 3 >= numbers[0]) & (numbers + 3 <= numbers[-1]) & (around > 0)
+    sold, usual = (np.bincount(names[inner], v[inner], 7) for v in (totals, around))
+    if not usual[present].all() or len(present) == 1:
+        return flat
+    factors = sold.clip(0) / np.where(usual > 0, usual, 1)
+    plain, adjusted = (np.sum((totals - f * around)[inner] ** 2) for f in (1, factors[names]))
+    free = inner.sum() - len(present)
+    ratio = (
+        (plain - adjusted)
+        / (len(present) - 1)
+        / max(adjusted / max(free, 1), 1e-12 * plain, 1e-300)
+    )
+    if np.ptp(factors[present]) < 0.1 or not fdtrc(len(present) - 1, free, ratio) < 1e-3:
+        return flat
+    return factors[names] / factors[present].mean()
+
+
+def ends_early(data: Rates, days: Array, step: tuple[int, str]) -> bool:
+    """Whether the last weekly or monthly total is dated early, or far below the others' trend."""
+    if len(days) <= LEAST_DATES or not (data.rate[:-1] @ data.weight[:-1]) > 0:
+        return False
+    if step[1] == "D" and (days[-1] - days[-2]).astype(int) < step[0] - 1:
+        return True
+    if len(days) < 12 or data.rate[-1] > 0.8 * data.rate[-2]:
+        return False
+    ramp = best_ramp(Rates(*(v[:-1] for v in data)), data.hi[-2])
+    fitted = ramp.mean(data.lo, data.hi)
+    noise = np.sqrt(np.sum((data.rate - fitted)[:-1] ** 2) / (len(days) - 6))
+    # Without a decline before it, a low last row may be the decline.
+    declined = ramp.gamma < data.lo[-3]
+    return bool(declined and data.rate[-1] < min(0.8 * fitted[-1], fitted[-1] - 4 * noise))

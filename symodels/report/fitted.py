@@ -1,0 +1,83 @@
+"""Fitted demand as plots and as HTML."""
+
+from __future__ import annotations
+
+import base64
+import io
+from html import escape
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from symodels.report.plots import BLUE, ORANGE
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+    from symodels.analysis.fitting import Fit
+
+_NAMED_STORES = 8
+
+
+def _axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=(8, 4), layout="constrained")[1]
+
+
+def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
+    """The sales as points, hollow where rows are missing, and the ramp through them."""
+    ax, points = _axes(ax), fit.points
+    whole, size = points.coverage > 0.9, 22 if len(points) < 120 else 8
+    ax.scatter(points.t[whole], points.observed[whole], size, BLUE, label="sales")
+    if not whole.all():
+        part, label = points[~whole], f"part of a {fit.per}, scaled up"
+        ax.scatter(part.t, part.observed, size, facecolors="none", edgecolors=BLUE, label=label)
+    times = np.union1d(np.linspace(0, fit.horizon, 400), [fit.mu, fit.gamma])
+    ax.plot(times, fit._ramp(times), color=ORANGE, linewidth=2, label="fitted ramp")
+    ax.axvspan(fit.mu, fit.gamma, color="0.92", zorder=0, label="plateau")
+    ax.set_title(f"{fit.column}: R\u00b2 = {fit.r_squared:.2f}", parse_math=False)
+    ax.set(xlabel=f"{fit.per}s from {fit.start}", ylabel=f"demand per {fit.per}")
+    ax.set_ylim(bottom=min(0, ax.get_ylim()[0]))
+    ax.legend()
+    return ax
+
+
+def plot_weekdays(stores: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """Each store's mean demand through the week."""
+    ax, means = _axes(ax), stores.filter(like="mean_demand_").to_numpy()
+    days = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"][: means.shape[1]]
+    if len(stores) <= _NAMED_STORES:
+        legend = ax.legend(ax.plot(days, means.T, marker="o"), list(map(str, stores["id"])))
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+    else:
+        lines = ax.plot(days, means[:500].T, color=BLUE, alpha=0.35, linewidth=1)
+        lines += ax.plot(
+            days, np.ma.masked_invalid(means).mean(axis=0), color=ORANGE, linewidth=2.5
+        )
+        ax.legend([lines[0], lines[-1]], ["one store", f"mean of {len(stores):,}"])
+    ax.set(ylabel="mean demand per day", title="Demand by weekday")
+    return ax
+
+
+def fit_html(fit: Fit) -> str:
+    """The figures and the plot, for a notebook."""
+    from matplotlib.figure import Figure
+
+    figure, image = Figure(figsize=(7, 3.4), layout="constrained"), io.BytesIO()
+    plot_fit(fit, figure.subplots())
+    figure.savefig(image, format="png", dpi=100)
+    facts = [*fit._facts().items(), *(("warning", warning) for warning in fit.warnings)]
+    left = 'style="text-align: left"'
+    rows = "".join(
+        f"<tr><th {left}>{n}</th><td {left}>{escape(text)}</td></tr>" for n, text in facts
+    )
+    source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+    return (
+        f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'
+        f'<img alt="The sales and the fitted ramp" src="{source}">'
+    )
