@@ -145,7 +145,8 @@ def test_the_problem_file_solves_once_its_costs_are_filled_in(model, tmp_path):
     found = run(
         "fit", sales, "--column", "Sold", "--per", "week", "-o", file, "--model", model, "--json"
     ).json
-    assert (found["mu"], found["gamma"], found["plateau"]) == pytest.approx((8, 15, 700), rel=0.04)
+    clean = sm.fit(pd.read_csv(io.StringIO(example("sales"))), per="week")
+    assert (found["demand"], "a total" in found["warnings"][0]) == (clean.demand, True)
     assert "needs a value" in run("solve", file).err
     values = {
         "production": 900,
@@ -154,7 +155,7 @@ def test_the_problem_file_solves_once_its_costs_are_filled_in(model, tmp_path):
         "order_cost": 200,
         "setup_cost": 200,
     }
-    needed, optional = file.read_text().split("# Optional")
+    needed, optional = file.read_text().split("# Optional:")
     file.write_text(re.sub(r"# (\w+) =", lambda m: f"{m[1]} = {values[m[1]]}", needed) + optional)
     assert run("solve", file, "--json").json["status"] == "optimal"
 

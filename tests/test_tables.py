@@ -53,6 +53,7 @@ SAVED = {
     "spaced": GERMAN.replace("1.200,5", "1\u202f200,5 €").replace("0,03", "3 %"),
     "title": "Items, by cost, 2025;;\n\nexported today;;\n" + GERMAN.replace("\n", "\n;;\n"),
     "headers": CLEAN.replace("id,order_cost,decay", " ID , Order  Cost,DECAY ,"),
+    "total": CLEAN + "\nTotal,1280.5,0.155\n",
     "joined": CLEAN.replace("Crème", "id,order_cost,decay\nCrème"),
     "xlsx": workbook([["notes"]], [*CELLS, [None, "Crème", 80, 0.125]], formats=[("B4", "000")]),
 }
@@ -64,7 +65,7 @@ def test_each_way_of_saving_gives_the_clean_values(name, read):
     assert table.labels(table.find("id")).tolist() == ["007", "Crème"]
     assert table.numbers(table.find("order_cost")).tolist() == [1200.5, 80]
     assert table.numbers(table.find("decay")).tolist() == [0.03, 0.125]
-    assert ["--encoding" in note for note in table.notes] == [True] * (name == "cp1252")
+    assert len(table.notes) == (name in ("cp1252", "total"))
 
 
 @pytest.mark.parametrize(
@@ -130,6 +131,7 @@ def test_the_order_of_day_and_month_is_settled_or_refused():
     ("data", "cause"),
     [
         ("\n\n", "empty"),
+        (CLEAN.encode() + b"a\xff,1,1", "a byte in line 4"),
         ("id,decay,decay\n1,2,3", "twice"),
         ('id,decay\n"a,1\nb,2\n', "line 2 is never closed"),
         (b"PK\x03\x04 broken", "no readable xlsx"),
@@ -138,7 +140,7 @@ def test_the_order_of_day_and_month_is_settled_or_refused():
         (",".join(f"c{i}" for i in range(2001)), "limit is 2,000"),
         ("id\n" + "1\n" * 1_100_000, "1,000,000 rows"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_what_is_no_table(data, cause, read):
     with pytest.raises(InputError, match=cause):

@@ -26,7 +26,7 @@ _HEAD = 40
 _END = "\ufdd0"  # a noncharacter, so no file holds it
 _CODE_PAGES = [f"cp{page}" for page in (1250, 1251, 1253, 1254, 1255, 1256, 1257, 932, 936, 949)]
 #: What text in another code page looks like when it is read as Western European.
-_GARBLED = re.compile(r"[À-ÿ]{4}|[\ufffdƒ†‡‰ŸÐÞðþ¤¦¨¬¯¹]|[£¥³¼½¾¿±¶][a-zà-ÿ]|[a-z]{2}[³¿][a-z]")
+_GARBLED = re.compile(r"[¡-ÿ]{4}|[\ufffdƒ†‡‰ŸÐÞðþ¤¦¨¬¯¹]|[£¥³¼½¾¿±¶][a-zà-ÿ]|[a-z]{2}[³¿][a-z]")
 
 Row = tuple[int, list[Any]]
 
@@ -95,6 +95,9 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, str | None]:
             ) from None
     elif (unicode := decode_unicode(data)) is not None:
         text = unicode
+    elif re.search("[À-ÿ]", mostly := data.decode(errors="replace")) and mostly.count("\ufffd") < 3:
+        line = mostly.count("\n", 0, mostly.find("\ufffd")) + 1
+        raise InputError(f"it is UTF-8, but for a byte in line {line}. Type that line again.")
     else:
         text, code_page = data.decode("cp1252", errors="replace"), "cp1252"
         if _GARBLED.search(text):
@@ -111,7 +114,7 @@ def _records(text: str, delimiter: str) -> Iterator[Row]:
     line = 1
     for record in reader:
         cells = [cell.strip() for cell in record]
-        if any(cells):
+        if any(cells) and not cells[0].startswith("```"):
             yield line, cells
         line = reader.line_num + 1
 

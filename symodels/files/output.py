@@ -6,6 +6,7 @@ import csv
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -70,11 +71,11 @@ def _write_workbook(path: Path, sheets: Mapping[str, Sheet]) -> None:
 
     book = Workbook(write_only=True)
     for title, (header, rows) in sheets.items():
-        sheet = book.create_sheet(title)
-        sheet.freeze_panes = "A2"
-        sheet.append([typed(sheet, name) for name in header])
-        for count, row in enumerate(rows, 2):
-            if count > _SHEET_ROWS:
-                raise InputError(f"a sheet holds {_SHEET_ROWS:,} rows at most. Write CSV instead.")
-            sheet.append([typed(sheet, value) for value in row])
+        with closing(book.create_sheet(title)) as sheet:
+            sheet.freeze_panes = "A2"
+            sheet.append([typed(sheet, name) for name in header])
+            for count, row in enumerate(rows, 2):
+                if count > _SHEET_ROWS:
+                    raise InputError(f"a sheet holds {_SHEET_ROWS:,} rows at most. Write CSV.")
+                sheet.append([typed(sheet, value) for value in row])
     book.save(path)

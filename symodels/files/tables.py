@@ -24,6 +24,7 @@ from symodels.files.numerals import readings
 MAX_BYTES = 50_000_000
 
 Array = NDArray[Any]
+_TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?:?|gesamt:?", re.IGNORECASE)
 _MARKS = {".": 0, "point": 0, "dot": 0, ",": 1, "comma": 1}
 
 
@@ -106,6 +107,7 @@ class Table:
         if self.source is None:
             return cells
         texts = [re.sub(r'^="(.*)"$', r"\1", c) if c[:1] == "=" else c for c in map(str, cells)]
+        texts = [text.replace("\xa0", " ") for text in texts]
         self.require_legible(texts)
         return np.array(texts, object)
 
@@ -208,12 +210,14 @@ def _from_grid(grid: grids.Grid, source: str, dialect: Dialect) -> Table:
     header = [" ".join(str(cell).replace("\ufeff", "").split()) for cell in first]
     while header and not header[-1]:
         header.pop()
-    width = len(header)
+    width, notes = len(header), []
+    if len(rows) > 2 and _TOTAL.fullmatch(str(next(c for c in rows[-1][1] if c != ""))):
+        notes.append(f"Line {rows.pop()[0]} is a total, and was left out.")
     grids.require_size(len(rows), width)
     _require_distinct([name for name in header if name])
     cells = np.full((len(rows), width), "", object)
     table = Table({}, len(rows), dialect, source, np.array([line for line, _ in rows], int))
-    table.delimiter, table.code_page = grid.delimiter, grid.code_page
+    table.delimiter, table.code_page, table.notes = grid.delimiter, grid.code_page, notes
     for i, (_, row) in enumerate(rows):
         cells[i, : len(row)] = row[:width]
         if len(row) > width and any(cell != "" for cell in row[width:]):

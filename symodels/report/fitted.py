@@ -38,7 +38,8 @@ def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
         ax.scatter(part.t, part.observed, size, facecolors="none", edgecolors=BLUE, label=label)
     times = np.union1d(np.linspace(0, fit.horizon, 400), [fit.mu, fit.gamma])
     ax.plot(times, fit._ramp(times), color=ORANGE, linewidth=2, label="fitted ramp")
-    ax.axvspan(fit.mu, fit.gamma, color="0.92", zorder=0, label="plateau")
+    if fit.gamma - fit.mu > fit.horizon / 500:
+        ax.axvspan(fit.mu, fit.gamma, color="0.92", zorder=0, label="plateau")
     ax.set_title(f"{fit.column}: R\u00b2 = {fit.r_squared:.2f}", parse_math=False)
     ax.set(xlabel=f"{fit.per}s from {fit.start}", ylabel=f"demand per {fit.per}")
     ax.set_ylim(bottom=min(0, ax.get_ylim()[0]))

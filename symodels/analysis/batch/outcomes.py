@@ -48,7 +48,10 @@ class Outcomes:
     def records(self) -> Iterator[dict[str, Any]]:
         """Each result as ``--json`` prints it."""
         for position, name in enumerate(self.items.ids.tolist()):
-            yield {"id": to_json(name), **self.result(position).to_dict()}
+            record = {"id": to_json(name), **self.result(position).to_dict()}
+            if record["status"] == "invalid":
+                record["checks"]["passed"] = False
+            yield record
 
     @cached_property
     def summary(self) -> dict[str, Array]:

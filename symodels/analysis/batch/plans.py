@@ -27,6 +27,8 @@ class Plans(pd.DataFrame):
     @classmethod
     def of(cls, outcomes: Outcomes) -> Plans:
         plans = cls(outcomes.summary, index=outcomes.items.table.index)
+        # A name on both the index and a column would be ambiguous to pandas.
+        plans.index = plans.index.set_names([None if n in plans else n for n in plans.index.names])
         plans._outcomes = outcomes
         return plans
 

@@ -152,7 +152,7 @@ def _values(table: Table, name: str, used: Array) -> Array:
 
 
 def _stores(table: Table, name: str, used: Array) -> Array:
-    for i in np.flatnonzero(used & table.is_empty(name)):
+    for i in np.flatnonzero(used & table.is_empty(name)).tolist():
         raise InputError(f"{table.where(i)}: the column {name} is empty. Fill it in on every row.")
     return table.labels(name)[used]
 

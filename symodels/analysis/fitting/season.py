@@ -115,7 +115,7 @@ class Fit:
             "plateau": f"{found['plateau']:.6g} a {self.per}, from mu = {at(self.mu)} "
             f"to gamma = {at(self.gamma)}",
             "decline": found["decline"] or "none",
-            "quality": f"R-squared {self.r_squared:.3f}, typical error {self.rmse:.4g} a {self.per}",
+            "quality": f"R-squared {self.r_squared:.3f}, RMS error {self.rmse:.4g} a {self.per}",
             "data": f"{self.column}, {self._rows}",
         }
 
