@@ -96,8 +96,6 @@ class OdeProblem(Problem):
 
     def _key_figures(self, result: Result) -> dict[str, float]:
         figures, columns = super()._key_figures(result), result.columns
-        if "orders" in result.details:
-            figures["orders"] = result.details["orders"]
         figures |= {f"first_{n}": float(columns[n][0]) for n in self.times if n != "start"}
         return figures | ({"last_end": float(columns["end"][-1])} if "end" in columns else {})
 

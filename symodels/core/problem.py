@@ -211,7 +211,8 @@ class Problem:
         """The few numbers by which two plans are compared."""
         columns = result.columns
         amounts = columns["quantity" if "quantity" in columns else "delivery"]
-        return {"cost": float(result.cost), "quantity": math.fsum(amounts)}
+        counts = {n: result.details[n] for n in ("orders", "visits") if n in result.details}
+        return {"cost": float(result.cost), "quantity": math.fsum(amounts), **counts}
 
     def sensitivity(
         self,

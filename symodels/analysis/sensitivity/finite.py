@@ -22,6 +22,9 @@ def slopes(problem: FiniteHorizon, result: Result, speeds: Mapping[str, float]) 
     chain = problem._search(survey, rule).chain
     x = np.append(0.0, np.column_stack([times[name] for name in names[1:]]).ravel())
     face, values = Face(chain, x, chain.at(x)), {**problem._values, **times}
+    # On a breakpoint of backlog, rounding must not put some terms on each side of it.
+    on_notch = (face.tied & (np.diff(x) > 0))[:: chain.legs]
+    values["start"] = times["start"] + 1e-11 * chain.span * on_notch
 
     def changes(moves: Array) -> Array:
         moving = {**speeds, **dict(zip(names, chain.columns(moves), strict=True))}

@@ -51,7 +51,7 @@ def subject_of(problem: Problem) -> Subject:
     def handle(label: str | None) -> tuple[Problem, str | None]:
         """The problem to vary, and the parameter that does it unless a key does."""
         read = problem._read.get(label or "")
-        if label is None or not isinstance(read, Formula) or read.is_constant:
+        if label is None or not isinstance(read, Formula) or (not read.names and read.is_constant):
             return problem, named.get(label or "")
         scale, given = "scale", problem._given[label]
         while scale in problem.parameters:
@@ -100,6 +100,8 @@ def _scaled(value: Any, factor: float) -> Any:
 
 def _outcome(result: Result) -> Outcome:
     cases = [str(case) for case, _ in groupby(result.columns.get("case", ()))]
+    if "visit" in result.columns:
+        cases = ["days " + " ".join(str(row["day"]) for row in result.rows if row["visit"])]
     figures = result.problem._key_figures(result) if result.rows else {}
     return Outcome(result.status, figures, ",".join(cases) or None, result.message)
 

@@ -140,7 +140,9 @@ class SeasonalEPQ(ProductionProblem):
         details: dict[str, Any] = {"runs_out": time}
         selling, finest = season.demand > 0, Rule(3, season.rule.mesh)
         shares = season.production[selling] / season.demand[selling]
-        if self._read["production"].is_constant:
+        if self._formula("demand", t=1e-100 * season.horizon) > 2 * season.demand[0] > 0:
+            message += " Demand has no bound near t = 0, so no constant rate would do."
+        elif self._read["production"].is_constant:
             details["least_production"] = least = _least_rate(self._season_with(finest))
             message += f" The least constant rate that would do is {_rounded_up(least):.6g}."
         elif np.ptp(shares) <= 1e-12 * shares.max():
