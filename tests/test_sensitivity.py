@@ -22,7 +22,7 @@ PROBLEMS = {
     "single run": (DISCOUNTED.replace(setup_cost=900, gamma=9), [*SEASON, "gamma"]),
     "no backlog": (DISCOUNTED.replace(backlog=0, lost_sale_cost=7), SEASON),
     "restart on a jump": (
-        DISCOUNTED.replace(production="piecewise(175, c, 900)", parameters={"c": 11.5}),
+        DISCOUNTED.replace(demand="piecewise(120, c, 160)", production=250, parameters={"c": 10.9}),
         [*SEASON, "c"],
     ),
     "rolling": (ROLLING, None),
@@ -85,7 +85,7 @@ def test_elasticities_match_solving_again(name):
 
 def test_the_restart_rests_on_the_jump():
     result = PROBLEMS["restart on a jump"][0].solve()
-    assert (result.rows[0]["production_restart"], result.checks.curvature) == (11.5, None)
+    assert (result.rows[0]["production_restart"], result.checks.curvature) == (10.9, None)
 
 
 def test_the_square_root_law():

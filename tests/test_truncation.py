@@ -22,6 +22,19 @@ def test_reproduces_the_printed_table():
     assert round(found["truncation"]["cost_difference"], 2) == -4.28
 
 
+@pytest.mark.parametrize(
+    ("name", "printed"),
+    [
+        ("discounted-example2", (49112, 2.5967, 4.0573, 4.2421)),
+        ("discounted-example4", (82939, 2.5702, 3.7212, 3.9259)),
+    ],
+)
+def test_reproduces_case_v_of_tables_3_and_5(name, printed):
+    row = sm.load(name).replace(k=2).solve(truncate=1).cases[4]
+    times = (round(row[key], 4) for key in ("production_stop", "stockout", "production_restart"))
+    assert (round(row["cost"]), *times) == printed
+
+
 @pytest.mark.parametrize("name", ["seasonal-model-a", "rolling-weibull-age", "finite-example1"])
 def test_longer_series_come_closer(name):
     problem = sm.load(name)

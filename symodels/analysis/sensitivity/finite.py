@@ -45,7 +45,6 @@ def slopes(problem: FiniteHorizon, result: Result, speeds: Mapping[str, float]) 
     return {
         "cost": cost,
         "quantity": quantity,
-        "orders": 0.0,
         "first_order_time": first["order_time"],
         "first_stockout": first["stockout"],
     }

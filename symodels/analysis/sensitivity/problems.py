@@ -19,13 +19,13 @@ from symodels.errors import InputError
 from symodels.symbolic.formula import Formula, as_text, finite_value, parameter
 from symodels.symbolic.grammar import Tree
 
-#: The module here whose `slopes` differentiates each model's optimum.
+#: The module whose `slopes` differentiates each model's optimum.
 _HOOKS = {
-    "rolling-eoq": "rolling",
-    "finite-horizon": "finite",
-    "seasonal-epq": "production",
-    "discounted-epq": "production",
-    "vmi": "vmi",
+    "rolling-eoq": "analysis.sensitivity.rolling",
+    "finite-horizon": "analysis.sensitivity.finite",
+    "seasonal-epq": "analysis.sensitivity.production",
+    "discounted-epq": "analysis.sensitivity.production",
+    "vmi": "models.vmi.slopes",
 }
 
 
@@ -79,8 +79,8 @@ def subject_of(problem: Problem) -> Subject:
         if isinstance(base._read.get(label), int):
             return {}
         speeds = base._numbers[label] if name is None else _parameter_speeds(base, name)
-        hook = import_module(f"symodels.analysis.sensitivity.{_HOOKS[base.model]}")
-        return dict(hook.slopes(base, solved(base), speeds))
+        hook = import_module(f"symodels.{_HOOKS[base.model]}")
+        return {"orders": 0.0, "visits": 0.0, **hook.slopes(base, solved(base), speeds)}
 
     return Subject(problem.model, inputs, solve, slopes, extra, ("cost", "quantity"))
 
