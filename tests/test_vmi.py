@@ -280,6 +280,7 @@ def test_slopes_match_solving_again(distribution):
         ({"mean_demand": []}, "from 1 to the limit of 16"),
         ({"mean_demand": [1] * 17}, "limit of 16 days"),
         ({"delivery_cost": "1,2,3,4,5"}, "must be a list"),
+        ({"initial_stock": 1e308}, "between 0 and 1e"),
         ({"holding_cost": 0}, "more than 0"),
     ],
 )

@@ -30,7 +30,7 @@ def plot_deliveries(result: Result, ax: Axes | None = None) -> Axes:
     span = np.concatenate([[0.6], day, [day[-1] + 0.4]])
     low, high = (np.pad(simulated[name], 1, mode="edge") for name in ("stock_5", "stock_95"))
     band = ax.fill_between(
-        span, low, high, color=_BLUE, alpha=0.18, linewidth=0, zorder=0.5, label="end stock, 5-95%"
+        span, low, high, color=_BLUE, alpha=0.18, linewidth=0, zorder=1.5, label="end stock, 5-95%"
     )
     stock = ax.plot(day, plan["end_stock"], "o-", color=_BLUE, label="expected end stock")
     lost = ax.plot(day, plan["lost_sales"], "x--", color="black", label="expected lost sales")

@@ -71,10 +71,10 @@ class VMI(Problem):
     methods = ("branch-and-bound", "enumerate")
     keys = (
         Daily("mean_demand", "1/a", longest=MAX_DAYS, most=MAX_NUMBER),
-        Number("holding_cost", "h", positive=True),
-        Number("stockout_cost", "s"),
-        Number("initial_stock", "u", default=0),
-        Daily("delivery_cost", "z", default=0, longest=MAX_DAYS, single=True),
+        Number("holding_cost", "h", positive=True, most=MAX_NUMBER),
+        Number("stockout_cost", "s", most=MAX_NUMBER),
+        Number("initial_stock", "u", default=0, most=MAX_NUMBER),
+        Daily("delivery_cost", "z", default=0, longest=MAX_DAYS, most=MAX_NUMBER, single=True),
         Choice("distribution", default="exponential", options=("exponential", *WITH_SD, "poisson")),
         Daily("sd_demand", default=None, longest=MAX_DAYS, most=MAX_NUMBER, single=True),
     )
@@ -164,8 +164,7 @@ class VMI(Problem):
         for name, value in values.items():
             if value.shape != (size,) and (name not in lists or value.shape != shape):
                 return None
-            most = MAX_NUMBER if name.endswith("_demand") else 1e308
-            valid = valid & ((value >= 0) & (value <= most)).reshape(size, -1).all(axis=1)
+            valid = valid & ((value >= 0) & (value <= MAX_NUMBER)).reshape(size, -1).all(axis=1)
         everyone = Retailers.of(self._read["distribution"], values)
         items = np.flatnonzero(valid & ~everyone.out_of_reach.any(axis=1))
         return self._solved(everyone[items], items, self._notes("sd_demand" in values))
