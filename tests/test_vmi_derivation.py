@@ -97,6 +97,14 @@ def test_the_recursion_gives_the_cost():
     assert float(cost.n(12)) == pytest.approx(problem.evaluate([1, 4]), rel=1e-9)
 
 
+@pytest.mark.parametrize("distribution", ["exponential", "poisson"])
+def test_long_weeks_derive_as_a_recursion(distribution):
+    d = problem_with([5, 6, 7, 8, 9, 0]).replace(distribution=distribution).derive()
+    assert d.hessian.shape == (6, 6)
+    assert "V_5(z) = h*z" in repr(d)
+    assert "Hessian" in d.markdown()
+
+
 def test_the_command_shows_both_cases_and_writes_python():
     out = run("derive", "vmi").out
     for heading in ("Expected cost of each day", "Gradient", "Hessian"):

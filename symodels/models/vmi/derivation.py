@@ -17,8 +17,9 @@ from symodels.symbolic.derivation import Derivation
 from symodels.symbolic.document import Line, Section
 from symodels.symbolic.printing import Label
 
-#: The closed forms at least double in length with each day.
-MAX_CLOSED_DAYS = 7
+#: The closed forms at least double in length with each day. Past the paper's five days they
+#: fill hundreds of pages, and are given only on request.
+USUAL_CLOSED_DAYS, MAX_CLOSED_DAYS = 5, 7
 
 h, s = sp.symbols("h s", positive=True)
 u = sp.Symbol("u", nonnegative=True)
@@ -289,7 +290,7 @@ class Recursion(WeekDerivation):
     def concrete(self) -> Declaration:
         raise InputError(
             f"Python needs the closed forms, which take exponential demand and at most "
-            f"{MAX_CLOSED_DAYS} days. For other problems call evaluate."
+            f"{MAX_CLOSED_DAYS} days. Ask for the case equal or distinct, or call evaluate."
         )
 
     def sections(self) -> list[Section]:

@@ -12,6 +12,7 @@ from symodels.errors import InputError, excerpt, suggestion
 from symodels.models.vmi.derivation import (
     MAX_CLOSED_DAYS,
     SYMBOLS,
+    USUAL_CLOSED_DAYS,
     ClosedForms,
     Recursion,
     WeekDerivation,
@@ -31,7 +32,8 @@ def derive(
         raise InputError(f"{excerpt(case)} is no case of vmi. {suggestion(str(word), CASES)}")
     means = values.get("mean_demand") or [None] * days
     known = {symbol: values[name] for name, symbol in SYMBOLS.items() if name in values}
-    closes = distribution in (None, "exponential") and days <= MAX_CLOSED_DAYS
+    limit = MAX_CLOSED_DAYS if word else USUAL_CLOSED_DAYS
+    closes = distribution in (None, "exponential") and days <= limit
     if word == "recursion" or not (word or closes):
         return _recursion(distribution, means, values.get("sd_demand"), known)
     if not closes:

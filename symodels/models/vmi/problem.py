@@ -293,8 +293,9 @@ class VMI(Problem):
         Parameters
         ----------
         case : {"equal", "distinct", "recursion"}, optional
-            By default, closed forms for exponential demand on up to 7 days, in which days with
+            By default, closed forms for exponential demand on up to 5 days, in which days with
             the same mean share a rate. Otherwise the recursion, which holds for any demand.
+            The cases equal and distinct go up to 7 days.
         """
         from symodels.models.vmi.notation import derive
 
