@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
+from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from symodels.numeric.chain import Chain
 from symodels.numeric.chain_newton import minimise
@@ -40,9 +43,9 @@ class Grid:
         self.tables = [self._table(*density) for density in densities]
 
     def _table(self, density: Density, forward: bool) -> Array:
-        """Entry [i, w] prices the leg from node i to node i + w; the last column is infinite."""
+        """Entry [i, w] prices the leg from node i to node i + w. From `band` on it is infinite."""
         size = len(self.nodes)
-        table = np.full((size, self.band + 1), np.inf)
+        table = np.full((size, self.band + self.width), np.inf)
         table[:, 0] = 0
         reach = np.arange(1, self.band)
         for anchors in np.array_split(np.arange(size), 1 + size * self.band // 200_000):
@@ -84,39 +87,45 @@ class Grid:
         starts = np.clip(
             np.searchsorted(self.nodes, expected) - self.width // 2, 0, size - self.width
         )
-        windows = [np.arange(start, start + self.width) for start in starts]
-        windows[0], windows[-1] = np.array([0]), np.array([size - 1])
-        ahead, previous = self._sweep(windows, forward=True)
-        behind, following = self._sweep(windows, forward=False)
-        options = []
-        for k in range(len(windows)):
-            through = ahead[k] + behind[k]
-            padded = np.pad(through, 3, constant_values=np.inf)
-            around = np.min([padded[i : i + len(through)] for i in range(7)], axis=0)
-            options += [(through[i], k, i) for i in np.flatnonzero(through <= around)]
-        seen: list[Array] = []
-        for cost, k, i in sorted(option for option in options if np.isfinite(option[0])):
-            if any(abs(path[k] - windows[k][i]) <= 3 for path in seen):
-                continue
-            places = {k: i}
-            for j in range(k, 0, -1):
-                places[j - 1] = previous[j][places[j]]
-            for j in range(k, len(windows) - 1):
-                places[j + 1] = following[j][places[j]]
-            seen.append(np.array([window[places[j]] for j, window in enumerate(windows)]))
-            yield float(cost), self.nodes[seen[-1]]
+        windows = [range(start, start + self.width) for start in starts.tolist()]
+        windows[0], windows[-1] = range(1), range(size - 1, size)
+        legs = [self._legs(k, *pair) for k, pair in enumerate(pairwise(windows))]
+        # The least cost from the start to each node of each window, and from there to the end.
+        ahead, behind = [np.zeros(1)], [np.zeros(1)]
+        for early, late in zip(legs, legs[::-1], strict=True):
+            ahead.append((early + ahead[-1][:, None]).min(axis=0))
+            behind.append((late + behind[-1]).min(axis=1))
+        behind.reverse()
+        through = np.full((len(windows), self.width + 6), np.inf)
+        for row, before, after in zip(through, ahead, behind, strict=True):
+            row[3 : 3 + len(before)] = before + after
+        around = reduce(np.minimum, (through[:, i : i + self.width] for i in range(7)))
+        through = through[:, 3:-3]
+        point, place = np.nonzero((through <= around) & np.isfinite(through))
+        order = np.argsort(through[point, place], kind="stable")
+        point, place = point[order], place[order]
+        while len(point):
+            k, places = point[0], np.full(len(windows), place[0])
+            for j in range(k - 1, -1, -1):
+                places[j] = (legs[j][:, places[j + 1]] + ahead[j]).argmin()
+            for j in range(k, len(legs)):
+                places[j + 1] = (legs[j][places[j]] + behind[j + 1]).argmin()
+            yield float(through[k, place[0]]), self.nodes[places + [w.start for w in windows]]
+            elsewhere = np.abs(places[point] - place) > 3
+            point, place = point[elsewhere], place[elsewhere]
 
-    def _sweep(self, windows: list[Array], forward: bool) -> tuple[list[Array], list[Array]]:
-        """The least cost between one end and each node of each window, and the step taken."""
-        costs, steps = [np.zeros(1)], [np.zeros(1, int)]
-        for k in range(len(windows) - 1)[:: 1 if forward else -1]:
-            rows = windows[k][:, None]
-            reach = np.clip(windows[k + 1] - rows, -1, self.band)
-            legs = self.tables[k % len(self.tables)][rows, reach]
-            options = (legs.T if forward else legs) + costs[-1]
-            steps.append(options.argmin(axis=1))
-            costs.append(options[np.arange(len(options)), steps[-1]])
-        return (costs, steps) if forward else (costs[::-1], steps[::-1])
+    def _legs(self, k: int, early: range, late: range) -> Array:
+        """The cost of leg k from each node of one window to each node of the next."""
+        table, shift = self.tables[k % len(self.tables)], late.start - early.start
+        if len(early) == len(late) == self.width and 0 <= shift <= self.band:
+            # A view, slanted by one entry a row. A backward leg reads the end of the row above.
+            row, entry = table.strides
+            corner = table[early.start :, shift:]
+            return as_strided(
+                corner, (len(early), len(late)), (row - entry, entry), writeable=False
+            )
+        rows = np.array(early)[:, None]
+        return table[rows, np.clip(np.array(late) - rows, -1, self.band)]
 
 
 def global_minimum(chain: Chain, grid: Grid, expected: Array) -> tuple[Array, float]:

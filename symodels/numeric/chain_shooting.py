@@ -22,7 +22,7 @@ def shoot(chain: Chain, stages: int) -> Array | None:
     def derivative(j: int, before: float, here: float, *after: float) -> tuple[Array, Array]:
         """The derivative in point j, which only its neighbours enter, and its slope in the next."""
         if j % k:
-            rows = chain.stage([np.array(before), np.array(here), np.array(after)])
+            rows = chain.stage([np.array([before]), np.array([here]), np.array(after)])
             return rows[2], rows[-1]
         count = len(after)
         points = [[before, *[here] * count], *[[before, *after]] * (k - 1), [here, *after]]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,12 @@ from symodels.symbolic.nodes import depth, free
 Values = Mapping[str, Any]
 
 #: Quadrature nodes evaluated at a time, which bounds memory and keeps the arrays in cache.
-_CHUNK_NODES = 40_000
+_CHUNK_NODES = 60_000
 _DEFAULT_RULE = Rule()
+
+# glibc hands large temporaries back to the system as they are freed, and the page faults then take
+# a quarter of a batch's time. Once it has freed a block of this size it keeps the smaller ones.
+np.empty(30_000_000, np.uint8)
 
 
 class Kernel:
@@ -60,9 +64,7 @@ class Kernel:
             else:
                 args.append(np.float64(value))
         shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
-        size = math.prod(shape)
-        nodes = len(unit_rule(rule.level, self.depth > 1)[0]) * (1 + min(len(rule.mesh), 3))
-        chunk = max(1, _CHUNK_NODES // nodes**self.depth)
+        size, chunk = math.prod(shape), self._chunk(rule)
         result = np.empty((len(self.expressions), *shape))
         if 0 < size <= chunk:
             self._fill(result, args, rule)
@@ -73,6 +75,31 @@ class Kernel:
                 part = slice(start, start + chunk)
                 self._fill(rows[:, part], [a[part] if a.ndim else a for a in flat], rule)
         return result
+
+    def along(
+        self, names: Sequence[str], values: Values, rule: Rule
+    ) -> Callable[[Sequence[Array]], Array]:
+        """A function of vectors for the `names`, with scalars for the rest. It is quick to call."""
+        args = [None if name in names else np.float64(values[name]) for name in self.names]
+        places = [(self.names.index(n), i) for i, n in enumerate(names) if n in self.names]
+        chunk = self._chunk(rule)
+
+        @np.errstate(all="ignore")
+        def call(vectors: Sequence[Array]) -> Array:
+            if len(vectors[-1]) > chunk:
+                return self({**values, **dict(zip(names, vectors, strict=True))}, rule)
+            given: list[Any] = args.copy()
+            for place, i in places:
+                given[place] = vectors[i]
+            result = np.empty((len(self.expressions), len(vectors[-1])))
+            self._fill(result, given, rule)
+            return result
+
+        return call
+
+    def _chunk(self, rule: Rule) -> int:
+        nodes = len(unit_rule(rule.level, self.depth > 1)[0]) * (1 + min(len(rule.mesh), 3))
+        return max(1, _CHUNK_NODES // nodes**self.depth)
 
     def _fill(self, result: Array, args: Sequence[Any], rule: Rule) -> None:
         if rule.needs:

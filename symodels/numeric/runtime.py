@@ -98,12 +98,13 @@ class Rule:
         graded = bool(powers) and any(np.any((p < 0) | (p != np.round(p))) for p in powers)
         edges = self._edges(lo, hi, ndim, cuts) if len(cuts) or len(self.mesh) else None
         left, width = (lo, hi - lo) if edges is None else (edges[:-1], edges[1:] - edges[:-1])
-        nodes, weights = _columns(self.level, graded, ndim + (edges is not None))
-        x = left + width * nodes
+        nodes, weights = unit_rule(self.level, graded)
+        column = (-1,) + (1,) * (ndim + (edges is not None))
+        x = left + width * nodes.reshape(column)
         is_gauss = len(nodes) in _GAUSS_NODES and not graded
-        if is_gauss and edges is None and np.count_nonzero(width) == np.size(width):
-            return [width * _mean(values, self.level) for values in integrands(x)]
-        w = width * weights
+        if is_gauss and edges is None and not np.count_nonzero(width == 0):
+            return [width * _mean(values, weights) for values in integrands(x)]
+        w = width * weights.reshape(column)
         if not is_gauss:
             w = np.where((x == left) | (x == left + width), 0.0, w)
         if edges is not None:
@@ -143,15 +144,7 @@ class Rule:
         return np.where(backward, edges[::-1], edges) if np.count_nonzero(backward) else edges
 
 
-@cache
-def _columns(level: int, graded: bool, ndim: int) -> tuple[Array, Array]:
-    """The unit rule along the first axis, in front of `ndim` others."""
-    nodes, weights = unit_rule(level, graded)
-    return nodes.reshape(-1, *(1,) * ndim), weights.reshape(-1, *(1,) * ndim)
-
-
-def _mean(values: Array, level: int) -> Array:
-    weights = unit_rule(level, False)[1]
+def _mean(values: Array, weights: Array) -> Array:
     # BLAS is the quicker to call, but on a large array it would start threads.
     if values.ndim < 3 and values.size < 2000:
         return weights.dot(values)

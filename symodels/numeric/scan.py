@@ -32,10 +32,12 @@ def rising_root(f: Function, lo: Array, hi: Array, start: Array) -> Array:
             break
         here = x[live]
         y, slope = f(here, live)
-        a, b = np.where(y < 0, here, lo[live]), np.where(y < 0, hi[live], here)
+        below = y < 0
+        a, b = np.where(below, here, lo[live]), np.where(below, hi[live], here)
         step = np.where(y == 0, 0.0, -y / slope)
-        newton = (a <= here + step) & (here + step <= b) & (np.abs(step) <= last[live] / 2)
-        there = np.where(newton, here + step, (a + b) / 2)
+        there = here + step
+        newton = (a <= there) & (there <= b) & (np.abs(step) <= last[live] / 2)
+        there = np.where(newton, there, (a + b) / 2)
         lo[live], hi[live], x[live], last[live] = a, b, there, np.abs(there - here)
         # Newton's method squares the error, so a step of 1e-8 is the last one needed.
         enough = np.where(newton, 1e-8 * (there - origin[live]), 0) + 2 * np.spacing(np.abs(there))
@@ -76,16 +78,20 @@ def first_crossing(
         b, y, dy, last = probe(a, np.maximum(a + step[live], np.nextafter(a, np.inf)), live)
         width, length = b - a, b - start
         narrow = width <= 1e-10 * length + 4 * np.spacing(np.abs(b))
-        broken, crossed = ~np.isfinite(y), np.isfinite(y) & (y >= 1)
+        broken = ~np.isfinite(y)
+        crossed = ~broken & (y >= 1)
         tangent = np.maximum(value[live] + slope[live] * width, y - dy * width)
         hump = (dy < 0) & (((slope[live] > 0) & (tangent >= 1)) | (a == start))
         back = ~narrow & (broken | np.where(crossed, width > 0.4 * length, hump))
         # Locally the function is a power of the length, which says where it will be 1.
         power = np.fmax(dy * length / y, 1.0)
-        early = np.minimum((0.4 / y) ** (1 / np.maximum(power, 2)), 8)
-        factor = np.where(y < 0.15, early, np.minimum(1.02 * y ** (-1 / power), 1.5))
+        # A power of a negative number is NaN anyway, and slow to compute.
+        size = np.where(y > 0, y, 1.0)
+        shrink = size ** (-1 / power)
+        early = np.minimum((0.4 / size) ** (1 / np.maximum(power, 2)), 8)
+        factor = np.where(y < 0.15, early, np.minimum(1.02 * shrink, 1.5))
         step[live] = np.where(back, width / 2, length * (np.where(y > 0, factor, 2) - 1))
-        estimate = np.clip(start + length * y ** (-1 / power), a, b)
+        estimate = np.minimum(np.maximum(start + length * shrink, a), b)
         found, onward = crossed & ~back, ~(back | crossed | broken)
         hi[live[found]], guess[live[found]] = b[found], np.where(narrow, b, estimate)[found]
         moved = live[onward]

@@ -224,11 +224,14 @@ def read_formula(value: Any, variables: tuple[str, ...] = ()) -> Formula:
     """Read a number, a string or a SymPy expression."""
     if isinstance(value, str):
         return _read_text(value, variables)
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+    if isinstance(value, float | numbers.Real) and not isinstance(value, bool):
         size: Any = abs(value)
         if not size <= 1e308:
             raise InputError(f"{excerpt(value)} is not a finite number.")
-        return Formula(("number", float(value)), variables)
+        formula = Formula(("number", float(value)), variables)
+        # Finding these out would be most of what it costs to replace a number.
+        vars(formula).update(names=frozenset(), parameters=frozenset(), is_constant=True)
+        return formula
     if isinstance(value, sp.Expr):
         return _read_text(as_text(value, variables), variables)
     raise InputError(f"expected a number or a formula, not {excerpt(value)}.")

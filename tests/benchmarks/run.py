@@ -4,6 +4,7 @@ The exit code is 1 if any answers disagree. A missed target is only reported.
 """
 
 import argparse
+import compileall
 import os
 import platform
 import re
@@ -49,6 +50,8 @@ def main():
         parser.error("finite and cold need CasADi: pip install '.[bench]'")
     # Everyone gets one thread. This must come before NumPy is imported.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    # An installed package has its bytecode, which a checkout may lack.
+    compileall.compile_dir(Path(import_module("symodels").__file__).parent, quiet=1)
     from measure import Bench, Disagreement
 
     clock = "processor time" if options.cpu else "wall time"

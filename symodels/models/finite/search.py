@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache, partial
 
@@ -67,11 +67,7 @@ class Search:
 
     @cached_property
     def chain(self) -> Chain:
-        kernel = self.structure.kernel(stage)
-
-        def evaluate(points: Sequence[Array]) -> Array:
-            return kernel({**self.values, **dict(zip(self.names, points, strict=True))}, self.rule)
-
+        evaluate = self.structure.kernel(stage).along(self.names, self.values, self.rule)
         return Chain(evaluate, len(self.names) - 1, self.walls, self.waits)
 
     def _paced(self, shares: Array) -> Array:

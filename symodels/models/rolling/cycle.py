@@ -46,7 +46,10 @@ def pressure(structure: Structure) -> list[sp.Expr]:
 
 
 class Landmarks(NamedTuple):
-    """Times that the search must not step over, since demand turns or switches formula there."""
+    """Times that the search must not step over, since demand turns or switches formula there.
+
+    Those for the stock-out include those for the cycle's end.
+    """
 
     for_stockout: Lists
     for_end: Lists
@@ -95,6 +98,7 @@ class Cycles:
 
         return rising_root(overshoot, lo, hi, guess)
 
+    @np.errstate(all="ignore")
     def pressure(self, stockout: Array, index: Array) -> tuple[Array, Array]:
         """The scaled derivative along the curve, and its slope."""
         these = self._among(index)
@@ -103,8 +107,7 @@ class Cycles:
     def _pressure_at(self, stockout: Array, end: Array, slope: Array) -> tuple[Array, Array]:
         values = {**self.values, "stockout": stockout, "end": end}
         found = self.structure.kernel(pressure)(values, self.rule)
-        with np.errstate(all="ignore"):
-            return found[0], found[-1] * slope + (found[1] if self.shortages else 0)
+        return found[0], found[-1] * slope + (found[1] if self.shortages else 0)
 
     def _among(self, index: Array) -> Cycles:
         """As `only`, for an ascending index, which is often everyone."""
@@ -114,16 +117,16 @@ class Cycles:
         """Step from stock-out `a` towards `b`, but past no landmark and no cycle end of `limit`."""
         these, limit, marks = self._among(index), limit[index], self.landmarks
         b, owner = np.minimum(b, limit), these.values.get(OWNER)
-        if marks and not marks.for_stockout.is_empty:
-            b = np.minimum(b, marks.for_stockout.after(owner, a))
-        if marks and self.shortages and not marks.for_end.is_empty:
+        mark = marks.for_stockout.after(owner, a) if marks else np.inf
+        b = np.minimum(b, mark)
+        if marks and self.shortages and np.count_nonzero(mark < np.inf):
             # The cycle's end runs ahead of the stock-out, and must not step over a mark either.
             end, slope = these.end_for(a)
             ahead = marks.for_end.after(owner, end + 1e-4 * (end - these.values["start"]))
             b = np.where(slope > 0, np.fmin(b, a + (ahead - end) / slope), b)
         end, slope = these.end_for(b)
         last = ~(end < limit)
-        if self.shortages and last.any():
+        if self.shortages and np.count_nonzero(last):
             over = these.only(last)
             b[last] = over._stockout_between(a[last], b[last], limit[last], b[last])
             end[last], slope[last] = over.end_for(b[last])
