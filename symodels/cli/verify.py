@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from symodels.cli.common import Json, print_json
+from symodels.errors import InputError
 
 
 def verify(
@@ -17,6 +19,10 @@ def verify(
     claim: Annotated[
         list[str] | None,
         typer.Option(metavar="ID", help="Check one claim and show its evidence. Repeatable."),
+    ] = None,
+    pages: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Write each model's derivations and audit as Markdown."),
     ] = None,
 ) -> None:
     """Check the theorems, formulas and tables of the papers.
@@ -32,6 +38,10 @@ def verify(
 
     from symodels.proofs import audit
 
+    if pages and claim:
+        raise InputError("--pages writes whole audits; leave out --claim.")
+    if pages and pages.exists() and not pages.is_dir():
+        raise InputError(f"--pages: {pages} is a file; name a folder.")
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Deriving", total=None)
@@ -40,6 +50,11 @@ def verify(
             bar.update(task, description=f"{name:<36}", completed=done, total=total)
 
         found = audit.verify(model, claim or None, progress=advance)
+        if pages:
+            from symodels.proofs.pages import write_pages
+
+            advance("Writing the pages", len(found), len(found))
+            write_pages(found, pages)
     if as_json:
         print_json(found.to_dict())
     elif claim:

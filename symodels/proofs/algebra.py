@@ -84,6 +84,21 @@ def _safe(multiplier: sp.Expr, divisor: Callable[[sp.Expr], bool]) -> bool:
     return all(divisor(f.base) for f in factors(multiplier) if f.is_Pow and f.exp.is_negative)
 
 
+def _common_factors(expr: sp.Expr) -> sp.Expr:
+    """The factors that all terms of a sum share, denominators too, in front of it."""
+    if expr.is_Mul:
+        return sp.Mul(*map(_common_factors, expr.args))
+    if not expr.is_Add:
+        return expr
+    powers = [term.as_powers_dict() for term in expr.args]
+    shared = sp.S.One
+    for base in powers[0]:
+        exponents = [sp.S(power.get(base, 0)) for power in powers]
+        if not base.is_number and all(e.is_Integer and e * exponents[0] > 0 for e in exponents):
+            shared *= base ** min(exponents, key=abs)
+    return shared * sp.Add(*(term / shared for term in expr.args))
+
+
 def tidy(expr: sp.Expr) -> sp.Expr:
     """An expanded sum for people to read: common factors in front, and exponentials joined."""
 
@@ -93,4 +108,4 @@ def tidy(expr: sp.Expr) -> sp.Expr:
         return sp.Mul(*rest, sp.exp(sp.factor_terms(exponent)))
 
     top, bottom = cleared(expr)
-    return gather(sp.Add(*map(joined, terms(top)))) / bottom
+    return _common_factors(gather(sp.Add(*map(joined, terms(top))))) / bottom

@@ -13,6 +13,9 @@ from symodels.proofs.verdict import Audit
 PAPERS = {
     "rolling-eoq": "rolling",
     "finite-horizon": "finite",
+    "seasonal-epq": "seasonal",
+    "discounted-epq": "discounted",
+    "vmi": "vmi",
 }
 
 

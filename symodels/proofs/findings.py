@@ -48,7 +48,7 @@ def searched(
         return Verdict("undecided", f"No proof was found, and no search can run: {error}", steps)
     used = {call: body for call, body in region.families.items() if _calls(region, exprs, call)}
     families = ", ".join(f"{text(call)} = {text(body)}" for call, body in used.items())
-    kind = "solutions of the conditions" if region.equations else "points"
+    kind = "solutions of the conditions from random starts" if region.equations else "points"
     if found.point is None:
         where = ", ".join(f"{x} in [{lo:g}, {hi:g}]" for x, (lo, hi) in found.ranges.items())
         where = f"with {', '.join(filter(None, [families, where]))}" if where else "of constants"

@@ -21,7 +21,7 @@ from symodels.symbolic.calculus import diff
 from symodels.symbolic.cases import Case
 from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.lowering import lower
-from symodels.symbolic.nodes import Switch, free, rewrite, substitute, walk
+from symodels.symbolic.nodes import Node, Switch, free, rewrite, substitute, walk
 from symodels.symbolic.phase import level, t
 from symodels.symbolic.printing import Label
 
@@ -49,6 +49,12 @@ def _compared(region: Region, a: sp.Expr, b: sp.Expr, words: str, step: Step) ->
     # Floats in a formula carry rounding of their own, which refutes nothing.
     rounded = sp.Tuple(a, b, *region.equations).has(sp.Float)
     return searched(region, [a, b], _differ(1e-10 * rounded), describe, [step], not rounded)
+
+
+def _definitions(printed: sp.Basic, where: Mapping[sp.Expr, sp.Expr]) -> list[sp.Eq]:
+    """The paper's own abbreviations. What the product derived is shown with the model."""
+    own = ((n, e) for n, e in where.items() if isinstance(n, Label) and not e.has(Node))
+    return [equation(name, expr) for name, expr in own if printed.has(name)]
 
 
 def is_zero(expr: sp.Expr, region: Region, guards: int = _MAX_GUARDS) -> bool:
@@ -102,7 +108,9 @@ class Identity:
 
     def __call__(self) -> Verdict:
         printed = self.printed.xreplace(self.where)
-        step = Step("", [equation(self.name, self.printed)])
+        step = Step(
+            "", [equation(self.name, self.printed), *_definitions(self.printed, self.where)]
+        )
         if is_zero(printed - self.derived, self.region):
             summary = _CANCELS
             if self.region.equations:
@@ -143,8 +151,9 @@ class Condition:
             return _compared(self.region, left, right, words, Step("Printed:", [self.printed]))
         inside = self.printed.lhs - self.printed.rhs
         product = sp.Mul(shown(factor), inside, evaluate=False) if factor != 1 else inside
+        relations = [equation(self.name, product), *_definitions(self.printed, self.where)]
         summary = "Each derived derivative is the printed condition times a factor that is not 0."
-        return Verdict("proved", summary, [Step("", [equation(self.name, product)])])
+        return Verdict("proved", summary, [Step("", relations)])
 
     def _factor(self, printed: sp.Expr) -> sp.Expr | None:
         try:

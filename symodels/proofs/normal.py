@@ -114,11 +114,12 @@ def power_of(base: sp.Expr, power: sp.Expr) -> sp.Expr:
 
 def _logarithm(argument: sp.Expr) -> sp.Expr:
     """The logarithm of a product as a sum, for the factors that are surely positive."""
-    apart, rest = [], []
+    content, argument = argument.primitive() if argument.is_Add else (sp.S.One, argument)
+    apart, rest = [sp.expand_log(sp.log(content))], []
     for factor in factors(argument):
         base, power = factor.as_base_exp()
         if base.is_positive and power.is_real:
-            apart.append(times(power, sp.log(base)))
+            apart.append(times(power, sp.expand_log(sp.log(base))))
         else:
             rest.append(factor)
     return sp.Add(*apart, sp.log(sp.Mul(*rest)))
@@ -189,8 +190,13 @@ def _shifted(factor: sp.Expr, degree: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
 
 
 def _by_parts(f: sp.Expr, others: list[sp.Expr], x: sp.Symbol) -> sp.Expr | None:
-    """A primitive of a weight times a primitive, if the weight has one in closed form."""
+    """A primitive of a weight times a primitive or a logarithm, if the weight has one in closed form."""
     inner = others[0]
+    if len(others) == 1 and isinstance(inner, sp.log) and (k := slope(inner.args[0], x)):
+        weight = _of_product(f / inner, x)
+        if weight.has(ANCHOR, sp.log):
+            return None
+        return weight * inner - _primitive(times(weight, expanded(k / inner.args[0])), x)
     if len(others) > 1 or not isinstance(inner, Int):
         return None
     body, bound, lo, hi = inner.args

@@ -24,7 +24,7 @@ from symodels.symbolic.nodes import depth, free
 DIGITS = 50
 SEED = 0
 #: The processor time that one confirmation may take, in seconds.
-PATIENCE = 30
+PATIENCE = 60
 
 #: The most points that a search draws.
 POINTS = 2000
@@ -70,11 +70,14 @@ def draw(random: np.random.RandomState, span: Range, size: int) -> Array:
     lo, hi = span
     if lo == hi:
         return np.full(size, float(lo))
-    if lo > 0 and hi > 20 * lo:
-        x = lo * (hi / lo) ** random.random_sample(size)
-        decimals = 2 - np.floor(np.log10(x))
+    shares = random.random_sample(size)
+    x = lo + (hi - lo) * shares
+    if lo >= 0 and hi > 20 * lo:
+        # Half of the points are spread over the scales, since models change fastest near 0.
+        least = lo or hi / 1000
+        x = np.where(random.random_sample(size) < 0.5, x, least * (hi / least) ** shares)
+        decimals = 2 - np.floor(np.log10(np.maximum(x, least)))
     else:
-        x = lo + (hi - lo) * random.random_sample(size)
         decimals = np.full(size, 2 - np.floor(np.log10(hi - lo)))
     return np.clip(np.round(x * 10.0**decimals) / 10.0**decimals, lo, hi)
 
@@ -200,13 +203,15 @@ class Search:
                 size = max(map(abs, values))
                 if not figure < -size * mp.mpf(10) ** -30:
                     return None
-            with mp.workdps(40):
-                again = test.exact([precise.evaluate(expr, exact) for expr in self.exprs])
-                if abs(again - figure) > 1e-6 * abs(figure):
-                    return None
+            # The first is quick; the second is for formulas that cancel many digits.
+            for digits in (16, 2 * DIGITS):
+                with mp.workdps(digits):
+                    again = test.exact([precise.evaluate(expr, exact) for expr in self.exprs])
+                if abs(again - figure) <= 1e-6 * abs(figure):
+                    return {x: exact[x.name] for x in self.symbols}, values, figure
         except (ArithmeticError, TypeError, ValueError):  # undefined or complex at this point
-            return None
-        return {x: exact[x.name] for x in self.symbols}, values, figure
+            pass
+        return None
 
     def _sharpened(self, point: dict[str, float]) -> dict[str, Any] | None:
         """The drawn numbers as decimals, and the unknowns solved at mpmath's precision."""

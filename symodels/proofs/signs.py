@@ -154,6 +154,10 @@ class Signs:
             return POSITIVE
         if isinstance(expr, sp.log):
             return sign(expr.args[0] - 1)
+        if isinstance(expr, Switch):
+            sides = [sign(side) for side in expr.args[1:]]
+            either = _sum(sides)
+            return either and (either if sides[0] == sides[1] else either // abs(either))
         if isinstance(expr, Held):
             return sign(expr.args[0])
         if isinstance(expr, Growth):
@@ -238,7 +242,8 @@ class Signs:
 
     def _by_derivative(self, expr: sp.Expr, depth: int, _: bool) -> Sign:
         """The remaining assumptions need not hold as a gap shrinks, so they go unused."""
-        if expr.has(Switch):
+        poles = (p.base for p in expr.atoms(sp.Pow) if not p.exp.is_nonnegative)
+        if expr.has(Switch) or not all(b.is_Symbol or self._sign(b, 0, False) for b in poles):
             return None
         curved = free(sp.Tuple(*expr.atoms(sp.exp, sp.log, Int)))
         gaps = sorted(

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from symodels.core.problem import Problem
 from symodels.proofs.cells import Cell, Figure
 from symodels.proofs.verdict import Step, Verdict
 
@@ -22,6 +24,14 @@ def read(columns: Sequence[str], text: str) -> Printed:
         }
         for label, cells in rows
     }
+
+
+def varied(problem: Problem, row: str) -> Problem:
+    """The problem of a row of a sensitivity table, such as ``decay -25%``."""
+    name, change = row.split()
+    value = problem.parameters.get(name) or getattr(problem, name)
+    changes: dict[str, Any] = {name: value * (1 + float(change[:-1]) / 100)}
+    return problem.replace(**changes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +79,7 @@ class Table:
             count = "all" if not left else str(len(off) - len(left))
             summary += f" Recomputed {self.explanation}, {count} of these match."
         if left:
-            worst = sorted(left, key=_distance, reverse=True)[:3]
+            worst = sorted(left, key=_distance, reverse=True)[:2]
             lead = "The furthest of the rest" if self.recompute else "The furthest"
             summary += f" {lead}: {'; '.join(cell.as_text() for cell in worst)}."
         return Verdict("differs", summary, steps, cells=cells, details={"unexplained": len(left)})

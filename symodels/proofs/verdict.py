@@ -166,13 +166,14 @@ class Audit:
         rows = [(claim.id, claim.verdict, claim.statement) for claim in self]
         return _table(["Claim", "Verdict", "Statement"], rows)
 
-    def _papers(self) -> dict[str, Audit]:
+    def by_model(self) -> dict[str, Audit]:
+        """The audit of each paper."""
         models = dict.fromkeys(claim.model for claim in self)
         return {m: Audit([claim for claim in self if claim.model == m]) for m in models}
 
     def __repr__(self) -> str:
         blocks = []
-        for model, audit in self._papers().items():
+        for model, audit in self.by_model().items():
             width = max(len(claim.id) for claim in audit)
             lines = [f"{model}: {audit.tally}"]
             for claim in audit:
@@ -186,7 +187,7 @@ class Audit:
     def _repr_markdown_(self) -> str:
         return "\n\n".join(
             f"### {model}\n\n{audit.tally}.\n\n{audit.overview()}"
-            for model, audit in self._papers().items()
+            for model, audit in self.by_model().items()
         )
 
 

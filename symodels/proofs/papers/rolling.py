@@ -244,7 +244,7 @@ def _convexity(number: int) -> Iterator[Claim]:
     with_optimum = Convex(case.model.hessian, (s, t1), region)
     if ratio is None:
         # With no hypothesis to meet, any numbers will do, and the paper's own come first.
-        regions = (_example_3(case.region), _steep(case.region))
+        regions = [_example_3(case.region)] * (number == 2) + [_steep(case.region)]
         yield Claim(name, statement, [replace(with_optimum, region=r) for r in regions])
         statement = f"{statement[:-1]}, if its optimum (s_opt, t_opt) lies within the case."
         yield Claim(f"{name}-interior", statement, [with_optimum])
