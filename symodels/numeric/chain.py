@@ -61,12 +61,11 @@ class Chain:
 
     def assemble(self, rows: Array) -> Point:
         k = self.legs
-        gradient, diagonal = np.zeros((2, rows.shape[1] * k + 1))
+        sums = np.zeros((2, rows.shape[1] * k + 1))
         for j in range(k):
-            gradient[j:-1:k], diagonal[j:-1:k] = rows[1 + j], rows[k + 2 + j]
-        gradient[k::k] += rows[1 + k]
-        diagonal[k::k] += rows[2 * k + 2]
-        return Point(rows[0], gradient, diagonal, rows[2 * k + 3 : 3 * k + 3].T.ravel())
+            sums[:, j:-1:k] = rows[1 + j : k + 3 + j : k + 1]
+        sums[:, k::k] += rows[1 + k : 2 * k + 3 : k + 1]
+        return Point(rows[0], sums[0], sums[1], rows[2 * k + 3 : 3 * k + 3].T.ravel())
 
 
 class Face:

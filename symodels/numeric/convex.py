@@ -17,10 +17,13 @@ from symodels.numeric.runtime import Array
 from symodels.numeric.scan import rising_root
 from symodels.numeric.survey import CELLS, TOLERANCE
 from symodels.symbolic.calculus import diff
-from symodels.symbolic.nodes import bind, corners, substitute
+from symodels.symbolic.nodes import bind, corners, substitute, walk
 
 #: The number of the item that each point belongs to, and the points.
 Points = tuple[Array, Array]
+
+#: The bounds held at a time, over all nodes of an expression, its pieces and the items.
+_ENTRIES = 4_000_000
 
 
 class Outline(NamedTuple):
@@ -47,6 +50,7 @@ class Outliner:
     def __init__(self, expr: sp.Expr, x: sp.Symbol) -> None:
         slope, (lo, hi) = diff(expr, x), sp.symbols("survey_from survey_to")
         self.x, self.expr, self.bend = x, expr, diff(slope, x)
+        self.nodes = len([*walk(expr), *walk(self.bend)])
         self.corners = Kernel(corners(expr, x))
         # With `x` among them, the results have its shape even where the function is constant.
         self.derivatives = Kernel([expr, slope, self.bend, x])
@@ -62,9 +66,7 @@ class Outliner:
         edges = np.sort(np.vstack([lo, inner, hi]), axis=0)
         a, b = _inside(edges, nudge)
         empty = a >= b
-        least, most = bounds(self.bend, values, self.x, (a, b))
-        low, high = bounds(self.expr, values, self.x, (a, b))
-        smooth = ((least >= 0) | (most <= 0)) & np.isfinite(least + most + low + high)
+        smooth = self._bends_one_way(values, a, b)
         step = np.minimum(1e4 * (a - edges[:-1]), (b - a) / 2)
         f, slope, *_ = self.derivatives(
             {**values, self.x.name: np.array([a, b, a + step, b - step])}
@@ -97,6 +99,17 @@ class Outliner:
             (np.nonzero(turning & proved)[1], turn[turning & proved]),
             (np.append(mesh[0], np.nonzero(between)[1]), np.append(mesh[1], ends[between])),
         )
+
+    def _bends_one_way(self, values: Values, a: Array, b: Array) -> Array:
+        """Whether the function is finite, and convex or concave, from each `a` to its `b`."""
+        proved, count = np.empty(a.shape, bool), max(1, _ENTRIES // (self.nodes * len(a)))
+        for first in range(0, a.shape[1], count):
+            part = slice(first, first + count)
+            these, span = select(values, part), (a[:, part], b[:, part])
+            least, most = bounds(self.bend, these, self.x, span)
+            low, high = bounds(self.expr, these, self.x, span)
+            proved[:, part] = ((least >= 0) | (most <= 0)) & np.isfinite(least + most + low + high)
+        return proved
 
     def _root(self, values: Values, order: int, sign: Array, lo: Array, hi: Array) -> Array:
         """Where the derivative of that order, times `sign`, rises through 0."""

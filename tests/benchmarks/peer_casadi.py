@@ -41,24 +41,26 @@ def cycle_cost():
     return ca.Function("cycle", [times, numbers], [fee + scale * total])
 
 
-def build(orders):
-    """A function from changed numbers to the least cost, warm-started from its last answer."""
+def build(orders, ordered=False):
+    """A function from changed numbers to the least cost, warm-started from its last answer.
+
+    From so good a start the times stay in order by themselves. It is faster not to ask for that,
+    so only the `ordered` model has the constraints.
+    """
     inner, numbers = ca.SX.sym("x", 2 * orders - 1), ca.SX.sym("p", len(NUMBERS))
     x = ca.vertcat(0, inner, HORIZON)
     cycles = ca.horzcat(*(x[2 * i : 2 * i + 3] for i in range(orders)))
     cost = ca.sum2(cycle_cost().map(orders)(cycles, numbers))
-    # From so good a start the times stay in order, so the constraints are left out: that is faster.
-    options = {"print_level": 0, "sb": "yes", "tol": 1e-8}
-    solver = ca.nlpsol(
-        "plan", "ipopt", {"x": inner, "p": numbers, "f": cost}, {"print_time": 0, "ipopt": options}
-    )
+    model = {"x": inner, "p": numbers, "f": cost} | ({"g": ca.diff(x)} if ordered else {})
+    options = {"print_level": 0, "sb": "yes", "tol": 1e-8, "mu_init": 1e-6}
+    solver = ca.nlpsol("plan", "ipopt", model, {"print_time": 0, "ipopt": options})
     # Orders per unit time go with the square root of demand.
     shares, pace = (np.arange(orders)[:, None] + [0, 0.15]).ravel()[1:] / orders, 0.98 / 2
     guess = np.log1p(shares * np.expm1(pace * HORIZON)) / pace
 
     def solve(changes):
         nonlocal guess
-        found = solver(x0=guess, p=list((NUMBERS | changes).values()))
+        found = solver(x0=guess, p=list((NUMBERS | changes).values()), lbg=0)
         guess = found["x"]
         return float(found["f"])
 

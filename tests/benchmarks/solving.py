@@ -15,8 +15,13 @@ def finite(bench):
     import peer_casadi
 
     costs = {name: peer_casadi.NUMBERS[name] for name in FINITE_COSTS}
-    for orders, calls, target in ((11, 20, 2), (bench.size(1000, 100), 5, 10)):
-        problem, peer = sm.load("finite-example1").replace(orders=orders), peer_casadi.build(orders)
+    for orders, ordered, calls, target in (
+        (11, True, 20, 2),
+        (11, False, 20, 2),
+        (bench.size(1000, 100), False, 5, 10),
+    ):
+        problem = sm.load("finite-example1").replace(orders=orders)
+        peer = peer_casadi.build(orders, ordered)
         agree(problem.solve().cost, peer({}), 1e-9)
         ours, theirs = [], []
         for seed in range(bench.size(10, 2)):
@@ -26,7 +31,7 @@ def finite(bench):
         (ours, found), (theirs, expected) = zip(*ours, strict=True), zip(*theirs, strict=True)
         agree(found, expected, 1e-9)
         work = f"`finite-example1`, {orders:,} orders, new costs"
-        yield faster(work, ours, "CasADi, built", theirs, target)
+        yield faster(work, ours, f"CasADi, {'un' * (not ordered)}constrained", theirs, target)
 
 
 def rolling(bench):

@@ -40,7 +40,7 @@ def cold(bench):
         theirs.append(bench.python(HERE / "peer_casadi.py", orders))
         agree(*(json.loads(runs[-1].output)["cost"] for runs in (ours, theirs)), 1e-9)
     work = f"`finite-example1`, {orders:,} orders, from a cold process"
-    yield faster(work, _seconds(ours), "CasADi", _seconds(theirs), 4)
+    yield faster(work, _seconds(ours), "CasADi, unconstrained", _seconds(theirs), 4)
 
 
 def commands(bench):

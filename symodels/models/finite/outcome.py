@@ -44,7 +44,8 @@ def checked_result(problem: OdeProblem, search: Search, x: Array, unmet: list[st
 
 
 def _notes(problem: OdeProblem, search: Search, unmet: list[str]) -> list[str]:
-    values, notes = search.values, problem._jump_warnings(search.values["horizon"])
+    values = search.values
+    notes = problem._jump_warnings(values["horizon"]) if problem._read["demand"].switches else []
     if unmet:
         notes.append(
             f"The paper's conditions for a unique optimum do not hold: {'; '.join(unmet)}. "
