@@ -17,9 +17,32 @@ from sympy.printing.codeprinter import PrintMethodNotImplementedError
 from sympy.printing.numpy import SciPyPrinter
 
 from symodels.errors import InputError
-from symodels.symbolic.nodes import Held, Int, corners, rewrite, rough_powers, walk
+from symodels.symbolic.calculus import diff
+from symodels.symbolic.nodes import (
+    Comb,
+    Held,
+    Int,
+    Switch,
+    corners,
+    curves,
+    measure,
+    rewrite,
+    rough_powers,
+    walk,
+)
 
-_RESERVED = {"numpy", "scipy", "functools", "rule", "ndim", "growth", "primitive", "abs", "Rule"}
+_RESERVED = {
+    "numpy",
+    "scipy",
+    "functools",
+    "rule",
+    "ndim",
+    "growth",
+    "primitive",
+    "abs",
+    "Rule",
+    "discrete",
+}
 IMPORTS = "import numpy\nfrom symodels.numeric.runtime import Rule, growth, primitive\n"
 
 
@@ -39,6 +62,12 @@ class _Printer(SciPyPrinter):
     def _print_Pi(self, expr: sp.Expr) -> str:
         return "numpy.pi"
 
+    def _print_ComplexInfinity(self, expr: sp.Expr) -> str:
+        return "numpy.inf"
+
+    def _print_Curve(self, expr: sp.Expr) -> str:
+        return f"({self._print(expr.args[0])})"
+
     def _print_Switch(self, expr: sp.Expr) -> str:
         return "numpy.where({} < 0, {}, {})".format(*map(self._print, expr.args))
 
@@ -54,7 +83,7 @@ class _Writer:
         self.names: dict[sp.Symbol, str] = {}
         self.used = {*_RESERVED, name}
         self.printer = _Printer(self.names)
-        self.counter = count()
+        self.counter, self.discrete = count(), False
         for symbol in arguments:
             self.names[symbol] = self.identifier(symbol.name)
 
@@ -77,16 +106,37 @@ class _Writer:
         groups: dict[tuple[sp.Expr, ...], list[Int]] = {}
         for node in walk(sp.Tuple(*exprs), into_integrals=False):
             if isinstance(node, Int):
-                groups.setdefault(node.args[1:], []).append(node)
+                groups.setdefault((measure(node.args[0])[0], *node.args[1:]), []).append(node)
         lines: list[str] = []
         results = {node: self.temporary("integral") for group in groups.values() for node in group}
-        for (x, lo, hi), group in groups.items():
-            targets = [self.names[results[node]] for node in group]
-            lines += self.integrals([node.args[0] for node in group], x, lo, hi, targets, nesting)
+        for (weight, x, lo, hi), group in groups.items():
+            if x not in self.names:
+                self.names[x] = self.identifier(x.name)
+            fs = [measure(node.args[0])[1] for node in group]
+            if weight is None:
+                call = self.integrals(fs, x, lo, hi, nesting, lines)
+            else:
+                call = self.sums(fs, weight, x, lo, hi, nesting, lines)
+            lines.append(f"[{', '.join(self.names[results[node]] for node in group)}] = {call}")
         temporaries = (self.temporary("v") for _ in count())
         shared, values = sp.cse([e.xreplace(results) for e in exprs], temporaries, order="none")
         lines += [f"{self.names[name]} = {self.printer.doprint(value)}" for name, value in shared]
         return lines, [self.printer.doprint(value) for value in values]
+
+    def function(
+        self, stem: str, fs: list[sp.Expr], x: sp.Symbol, nesting: int, lines: list[str]
+    ) -> str:
+        """Add to `lines` a nested function of `x`, and return its name."""
+        body, values = self.scope(fs, nesting + 1)
+        name = self.names[self.temporary(stem)]
+        lines += [f"def {name}({self.names[x]}):", *_body(body, values)]
+        return name
+
+    def crossings(
+        self, curve: sp.Expr, x: sp.Symbol, span: str, nesting: int, lines: list[str]
+    ) -> str:
+        self.discrete = True
+        return f"discrete.crossings({self.function('guard', [curve], x, nesting, lines)}, {span}, rule)"
 
     def integrals(
         self,
@@ -94,25 +144,48 @@ class _Writer:
         x: sp.Symbol,
         lo: sp.Expr,
         hi: sp.Expr,
-        names: list[str],
         nesting: int,
-    ) -> list[str]:
+        lines: list[str],
+    ) -> str:
+        """The call that integrates the functions. What it needs is added to `lines`."""
         together = sp.Tuple(*fs)
-        cuts, powers = corners(together, x), rough_powers(together, x)
-        lines, (first, last, *rest) = self.scope([lo, hi, *cuts, *powers], nesting)
-        if x not in self.names:
-            self.names[x] = self.identifier(x.name)
-        body, values = self.scope(fs, nesting + 1)
-        function = self.names[self.temporary("integrands")]
-        call = [function, first, last, f"ndim + {nesting}" if nesting else "ndim"]
-        for option, codes in (("cuts", rest[: len(cuts)]), ("powers", rest[len(cuts) :])):
+        known, powers = corners(together, x), rough_powers(together, x)
+        before, (first, last, *rest) = self.scope([lo, hi, *known, *powers], nesting)
+        lines += before
+        span = f"{first}, {last}, {_axes(nesting)}"
+        cuts = rest[: len(known)]
+        cuts += [f"*{self.crossings(c, x, span, nesting, lines)}" for c in curves(together, x)]
+        call = [self.function("integrands", fs, x, nesting, lines), span]
+        for option, codes in (("cuts", cuts), ("powers", rest[len(known) :])):
             call += [f"{option}=[{', '.join(codes)}]"] * bool(codes)
-        return [
-            *lines,
-            f"def {function}({self.names[x]}):",
-            *_body(body, values),
-            f"[{', '.join(names)}] = rule.integrate({', '.join(call)})",
-        ]
+        return f"rule.integrate({', '.join(call)})"
+
+    def sums(
+        self,
+        fs: list[sp.Expr],
+        weight: sp.Expr,
+        x: sp.Symbol,
+        lo: sp.Expr,
+        hi: sp.Expr,
+        nesting: int,
+        lines: list[str],
+    ) -> str:
+        """Like `integrals`, for a weight that sits on separate points."""
+        before, (first, last) = self.scope([lo, hi], nesting)
+        lines += before
+        span, self.discrete = f"{first}, {last}, {_axes(nesting)}", True
+        if isinstance(weight, Comb):
+            return f"discrete.series({self.function('terms', fs, x, nesting, lines)}, {span})"
+        slope = diff(weight.args[0], x)
+        jumps = self.function(
+            "jumps", [f / Switch(slope, -slope, slope) for f in fs], x, nesting, lines
+        )
+        points = self.crossings(weight.args[0], x, span, nesting, lines)
+        return f"discrete.impulses({jumps}, {points}, {first}, {last})"
+
+
+def _axes(nesting: int) -> str:
+    return f"ndim + {nesting}" if nesting else "ndim"
 
 
 def _body(lines: list[str], values: list[str]) -> list[str]:
@@ -137,4 +210,5 @@ def source(name: str, arguments: Sequence[sp.Symbol], exprs: Sequence[sp.Expr]) 
     modules = {*writer.printer.module_imports} - {"numpy"}
     signature = ", ".join([*(writer.names[a] for a in arguments), "rule=Rule()", "ndim=0"])
     imports = [f"import {module}" for module in sorted(modules)]
+    imports += ["from symodels.numeric import discrete"] * writer.discrete
     return "\n".join([f"def {name}({signature}):", *_body(imports + lines, values)]) + "\n"

@@ -66,7 +66,8 @@ class Point:
     def size(self) -> float:
         """The objective's magnitude, which is more than its value where that happens to be 0."""
         changes = np.abs([self.gradient * self.x, self._hessians[0].diagonal() * self.x**2])
-        return max(abs(self.value), 1e-6 * worst(changes[np.isfinite(changes)]), self.piece.floor)
+        felt, typical = 1e-6 * worst(changes[np.isfinite(changes)]), self.piece.typical
+        return max(abs(self.value), min(felt, typical or 1.0), 1e-10 * typical, 1e-300)
 
     @cached_property
     def scale(self) -> Array:

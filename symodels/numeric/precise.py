@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import mpmath as mp
@@ -14,15 +15,20 @@ import sympy as sp
 from symodels.errors import InputError
 from symodels.numeric.kernel import Kernel
 from symodels.numeric.runtime import Array, Rule
+from symodels.symbolic.calculus import diff
 from symodels.symbolic.nodes import (
     CACHE_SIZE,
+    Comb,
+    Curve,
     Growth,
     Held,
     Int,
     Primitive,
     Switch,
     corners,
+    curves,
     free,
+    measure,
     rough_powers,
     walk,
 )
@@ -48,6 +54,7 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     sp.Mul: lambda *factors: mp.fprod(factors),
     sp.Pow: operator.pow,
     Held: operator.pos,
+    Curve: operator.pos,
     Growth: _growth,
     Primitive: _primitive,
     sp.ceiling: mp.ceil,
@@ -69,10 +76,12 @@ def _function(expr: sp.Expr) -> Callable[[_Scope], Any]:
     if expr.is_Symbol:
         key = expr if expr.is_Dummy else expr.name
         return lambda scope: scope[key]
+    if expr is sp.zoo:
+        return lambda scope: mp.inf
     if not expr.args:
         return lambda scope: expr._to_mpmath(mp.mp.prec, allow_ints=False)
     if isinstance(expr, Int):
-        return _integral(expr)
+        return _integral(expr) if measure(expr.args[0])[0] is None else _sum(expr)
     args = [_function(arg) for arg in expr.args]
     if isinstance(expr, Switch):
         return lambda scope: args[1](scope) if args[0](scope) < 0 else args[2](scope)
@@ -82,15 +91,41 @@ def _function(expr: sp.Expr) -> Callable[[_Scope], Any]:
     return lambda scope: function(*(arg(scope) for arg in args))
 
 
+def _crossings(curve: sp.Expr, x: sp.Symbol, a: Any, b: Any, scope: _Scope) -> list[Any]:
+    def guard(point: Any) -> Any:
+        return _function(curve)({**scope, x: point})
+
+    grid = [(point, guard(point) < 0) for point in mp.linspace(a, b, 49)]
+    cells = ((p, q) for (p, left), (q, right) in pairwise(grid) if left != right)
+    return [mp.findroot(guard, cell, solver="anderson", verify=False) for cell in cells]
+
+
+def _sum(expr: Int) -> Callable[[_Scope], Any]:
+    f, x, lo, hi = expr.args
+    weight, term = measure(f)
+    assert weight is not None
+
+    def value(scope: _Scope) -> Any:
+        a, b = _function(lo)(scope), _function(hi)(scope)
+        if isinstance(weight, Comb):
+            return mp.fsum(_function(term)({**scope, x: i}) for i in mp.arange(a, b))
+        points = [{**scope, x: point} for point in _crossings(weight.args[0], x, a, b, scope)]
+        slope = _function(diff(weight.args[0], x))
+        return mp.sign(b - a) * mp.fsum(_function(term)(at) / abs(slope(at)) for at in points)
+
+    return value
+
+
 def _integral(expr: Int) -> Callable[[_Scope], Any]:
     f, x, lo, hi = expr.args
     integrand, cuts = _function(f), [_function(corner) for corner in corners(f, x)]
-
+    curved = curves(f, x)
     powers = [_function(power) for power in rough_powers(f, x)]
 
     def value(scope: _Scope) -> Any:
         a, b = _function(lo)(scope), _function(hi)(scope)
         points = {*scope[_MESH], *(cut(scope) for cut in cuts)}
+        points.update(*(_crossings(curve, x, a, b, scope) for curve in curved))
         inside = sorted((p for p in points if min(a, b) < p < max(a, b)), reverse=b < a)
         if a == b:
             return mp.mpf(0)

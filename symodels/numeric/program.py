@@ -18,7 +18,7 @@ from symodels.numeric.kernel import Kernel
 from symodels.numeric.runtime import FINEST_LEVEL, Array, Rule
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.declaration import Declaration
-from symodels.symbolic.nodes import Int, Switch, depth, free, walk
+from symodels.symbolic.nodes import Int, Switch, depth, free, is_removable, walk
 
 Compiled = Callable[[Mapping[str, Any], Rule], Array]
 
@@ -118,7 +118,7 @@ def _guards(expr: sp.Basic, decisions: Sequence[sp.Symbol]) -> dict[sp.Expr, int
         if not isinstance(node, Switch):
             continue
         guard, below, above = node.args
-        if free(guard).isdisjoint(decisions) or free(guard) & bound or _is_removable(guard):
+        if free(guard).isdisjoint(decisions) or free(guard) & bound or is_removable(guard):
             continue
         flip = -guard in found or (guard not in found and guard.could_extract_minus_sign())
         key = -guard if flip else guard
@@ -126,12 +126,6 @@ def _guards(expr: sp.Basic, decisions: Sequence[sp.Symbol]) -> dict[sp.Expr, int
         if isinstance(above, Switch) and above.args[:2] == (-guard, below):
             found[key] = 0
     return found
-
-
-def _is_removable(guard: sp.Expr) -> bool:
-    """Whether the guard is minus a square, with which the engine steps round a 0/0."""
-    number, rest = guard.as_coeff_Mul()
-    return bool(number < 0) and all(f.is_Pow and f.exp.is_even for f in sp.Mul.make_args(rest))
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,8 +138,8 @@ class Piece:
         The parameters and the integer decisions.
     sides : array
         The regime, along the last axis.
-    floor : float
-        An objective smaller than this counts as 0.
+    typical : float
+        The objective's magnitude among good points, for when its value happens to be 0.
     """
 
     program: Program
@@ -154,7 +148,7 @@ class Piece:
     lo: Array
     hi: Array
     rule: Rule
-    floor: float = 1e-300
+    typical: float
 
     def named(self, x: Array) -> dict[str, Any]:
         flags = {flag.name: self.sides[..., i] for i, flag in enumerate(self.program.flags)}

@@ -86,8 +86,7 @@ class Search:
         """One regime and choice of integers, or one of each for every point of a batch."""
         chosen = dict(zip(self.integers, np.array(choice, dtype=float).T, strict=True))
         values, flags = {**self.values, **chosen}, np.array(sides, dtype=float)
-        floor = max(1e-10 * self.typical, 1e-300)
-        return Piece(self.program, values, flags, self.lo, self.hi, self.rule, floor)
+        return Piece(self.program, values, flags, self.lo, self.hi, self.rule, self.typical)
 
     def located(self, choice: Array, x: Array) -> Piece:
         """The regimes that the points are in."""
@@ -106,7 +105,7 @@ class Search:
             return np.repeat(choices, len(x), axis=0), np.tile(x, (len(choices), 1))
         ranges = list(self.integers.values())
         lo, hi = np.append([0] * len(ranges), self.lo), np.append([*map(len, ranges)], self.hi)
-        places, x = np.hsplit(cover(lo, hi, 2 * size), [len(ranges)])
+        places, x = np.hsplit(cover(lo, hi, size * (2 if len(self.lo) else 16)), [len(ranges)])
         places = np.minimum(places // 1, hi[: len(ranges)] - 1)
         return [r.start for r in ranges] + places * [r.step for r in ranges], x
 
@@ -118,6 +117,7 @@ class Search:
         self._cross_boundaries()
         if self.integers and self.found:
             self._step_integers()
+            self._try_nearby_integers()
             self._cross_boundaries()
         if self.found:
             self._push_outwards()
@@ -244,22 +244,50 @@ class Search:
                         self._enter(choice, regime, best.point.x)
             stride = 2 * stride if self.found[0].merit < best.merit else stride // 2
 
+    def _try_nearby_integers(self) -> None:
+        """Try all choices around the best, since a constraint can block every single step."""
+        most = MAX_CHOICES // 3 if len(self.lo) else MAX_PURE_CHOICES // 4
+        half = int((most ** (1 / len(self.integers)) - 1) / 2)
+        for _ in range(10 * (half > 0 and self.choices > most and not self.exhaustive)):
+            best, window = self.found[0], {}
+            for (name, span), n in zip(self.integers.items(), best.choice, strict=True):
+                first = max(0, span.index(n) - half)
+                window[name] = span[first : first + 2 * half + 1]
+            nearby = Search(self.program, self.values, self.box, window, self.rule)
+            nearby.run()
+            if not nearby.found or nearby.found[0].merit >= best.merit - 1e-9 * best.point.size:
+                return
+            self.found.insert(0, nearby.found[0])
+            self._step_integers()
+
     def _push_outwards(self) -> None:
         """Take the best point to a bound if it only stalled on an ever flatter slope."""
-        for i in range(len(self.lo)):
+        for i in range(len(self.lo) + 1):
             best = self.found[0]
-            point, slack = best.point, 1e-14 * best.point.size
-            ends = [np.where(np.arange(len(self.lo)) == i, b, point.x) for b in (self.lo, self.hi)]
+            x = best.point.x
+            if i < len(x):
+                ends = [np.where(np.arange(len(x)) == i, b, x) for b in (self.lo, self.hi)]
+            else:
+                # Times that are tied together can only grow together.
+                endless = np.abs(x) * (np.where(x > 0, self.hi, -self.lo) >= FAR)
+                longest = endless.max(initial=1e-300)
+                ends = [np.where(endless > 1e-3 * longest, x * k, x) for k in (1e-9, FAR / longest)]
             for there, back in (ends, ends[::-1]):
-                piece = point.piece
-                if there[i] == point.x[i] or not piece.value(there) <= point.value + slack:
-                    continue
-                pushed = Point(piece, there)
-                downhill = point.gradient[i] * (there[i] - point.x[i]) <= 0
-                flat = piece.value(back) <= point.value + 100 * slack
-                bowl = abs(point.step[i]) < 1e-9 * point.unit[i] and point.hessian[i, i] > 0
-                if downhill and not (flat or bowl) and pushed.finite and pushed.feasibility < 1e-9:
+                if _levels_off(best.point, there.clip(self.lo, self.hi), back):
+                    pushed = Point(best.point.piece, there.clip(self.lo, self.hi))
                     self.found[0] = Candidate(pushed, best.choice, best.merit, True)
+
+
+def _levels_off(point: Point, there: Array, back: Array) -> bool:
+    """Whether the objective falls all the way from `back` to `there`, if too slowly to see."""
+    piece, move, slack = point.piece, there - point.x, 1e-14 * point.size
+    if not move.any() or not piece.value(there) <= point.value + slack:
+        return False
+    move *= 1e-9 / (np.abs(move) / point.unit).max()
+    slope, pushed = point.gradient @ move, Point(piece, there)
+    bowl = slope + move @ point.hessian @ move > 0
+    flat = piece.value(back) <= point.value + 100 * slack
+    return slope <= 0 and not (flat or bowl) and pushed.finite and pushed.feasibility < 1e-9
 
 
 def _whole(numbers: Array) -> tuple[int, ...]:

@@ -9,14 +9,18 @@ from sympy.core.function import AppliedUndef
 
 from symodels.symbolic.nodes import (
     CACHE_SIZE,
+    Curve,
     Growth,
     Held,
+    Impulse,
     Int,
     Prime,
     Primitive,
     Switch,
     bind,
+    curves,
     free,
+    measure,
     rewrite,
     root,
     substitute,
@@ -52,7 +56,7 @@ def _along(expr: sp.Expr, direction: Direction) -> sp.Expr:
 
 def _partial(expr: sp.Expr, i: int) -> sp.Expr:
     """The derivative of a node in its argument number `i`."""
-    if expr.is_Add:
+    if expr.is_Add or isinstance(expr, Curve):
         return sp.S.One
     if expr.is_Mul:
         return sp.Mul(*expr.args[:i], *expr.args[i + 1 :])
@@ -89,8 +93,16 @@ def _leibniz(expr: Int, direction: Direction) -> sp.Expr:
     if any(x in free(speed) for _, speed in direction):
         fresh = sp.Dummy()
         f, x = substitute(f, {x: fresh}), fresh
+    weight, rest = measure(f)
+    if weight is not None:
+        inside = _along(rest, direction)
+        if isinstance(weight, Impulse):
+            # By parts, which moves the derivative off the impulse.
+            inside -= diff(rest * _along(weight.args[0], direction) / diff(weight.args[0], x), x)
+        return bind(inside * weight, x, lo, hi)
     drift = _drift(f, x, (lo, hi), direction)
-    inside = _along(f, (*direction, (x, drift)) if drift != 0 else direction)
+    moving = (*direction, (x, drift)) if drift != 0 else direction
+    inside = _along(f, moving)
     terms = [bind(term, x, lo, hi) for term in sp.Add.make_args(inside)]
     for end, sign in ((hi, 1), (lo, -1)):
         speed = _along(end, direction) - drift
@@ -104,6 +116,10 @@ def _leibniz(expr: Int, direction: Direction) -> sp.Expr:
             )
             passed = hi - corner
             terms.append(Switch(lo - corner, Switch(passed, 0, jump), Switch(passed, -jump, 0)))
+    for curve in curves(f, x):
+        if (speed := _along(curve, moving)) != 0:
+            jump = _on_side(f, curve, 1) - _on_side(f, curve, -1)
+            terms.append(bind(jump * speed * Impulse(curve), x, lo, hi))
     return sp.Add(*terms)
 
 
@@ -115,7 +131,10 @@ def _drift(f: sp.Expr, x: sp.Symbol, ends: tuple[sp.Expr, ...], direction: Direc
     """
     for node in walk(f):
         if isinstance(node, Primitive) or (node.is_Pow and not node.exp.is_Integer):
-            zero = root(node.args[0] if node.is_Pow else node.args[1], x)
+            base = node.args[0] if node.is_Pow else node.args[1]
+            zero = root(base, x)
+            if zero is None and x in free(base) and free(base) <= free(f):
+                zero = next((end for end in ends if substitute(base, {x: end}) == 0), None)
             if zero in ends and (speed := _along(zero, direction)) != 0:
                 return speed
     return sp.S.Zero
@@ -142,3 +161,20 @@ def _beside(f: sp.Expr, x: sp.Symbol, corner: sp.Expr, guards: set[sp.Expr], sid
         return None
 
     return substitute(rewrite(f, choose), {x: corner})
+
+
+def _on_side(f: sp.Expr, curve: sp.Expr, side: int) -> sp.Expr:
+    """The limit of `f` at a zero of a curved guard, from where the guard has the given sign."""
+    zero = (curve.args[0], -curve.args[0])
+
+    @lru_cache(None)
+    def visit(node: sp.Expr) -> sp.Expr:
+        if isinstance(node, Switch) and node.args[0] in (curve, -curve):
+            return visit(node.args[2 if (node.args[0] == curve) == (side > 0) else 1])
+        if node in zero:
+            return sp.S.Zero
+        if not node.args or isinstance(node, Int | Curve):
+            return node
+        return node.func(*map(visit, node.args))
+
+    return visit(f)

@@ -18,6 +18,7 @@ from symodels.symbolic.nodes import (
     depth,
     free,
     larger,
+    measure,
     root,
     slope,
     smaller,
@@ -62,7 +63,7 @@ def _terms(f: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
 def _swapped(f: sp.Expr, x: sp.Symbol, lo: sp.Expr, hi: sp.Expr, inner: bool) -> sp.Expr | None:
     """A double integral over a triangle as a single one, if swapping the order gives that."""
     for factor in sp.Mul.make_args(f):
-        if not isinstance(factor, Int):
+        if not isinstance(factor, Int) or measure(factor.args[0])[0] is not None:
             continue
         body, bound, a, b = factor.args
         u = sp.Dummy()

@@ -14,14 +14,21 @@ from symodels.symbolic.calculus import diff
 from symodels.symbolic.integrals import integral
 from symodels.symbolic.nodes import (
     CACHE_SIZE,
+    Comb,
+    Curve,
     Growth,
     Held,
+    Impulse,
     Int,
     Prime,
     Primitive,
     Switch,
+    bind,
     free,
+    is_removable,
     larger,
+    measure,
+    slope,
     smaller,
     substitute,
 )
@@ -48,8 +55,16 @@ def lower(expr: sp.Expr, inner: bool = False) -> sp.Expr:
                 raise InputError(f"the integral over {limit[0]} needs a lower and an upper limit.")
             x, lo, hi = limit
             nested = inner or i < len(expr.limits)
+            result = _marked(result, x)
             result = integral(result, x, lower(lo, inner), lower(hi, inner), inner=nested)
         return result
+    if isinstance(expr, sp.Sum):
+        result = lower(expr.function, inner)
+        for i, lo, hi in expr.limits:
+            result = bind(result * Comb(i), i, lower(lo), lower(hi) + 1)
+        return result
+    if isinstance(expr, sp.DiracDelta) and len(expr.args) == 1:
+        return Impulse(Curve(lower(expr.args[0], inner)))
     if isinstance(expr, sp.Piecewise):
         result = sp.nan
         for value, condition in reversed(expr.args):
@@ -68,6 +83,25 @@ def lower(expr: sp.Expr, inner: bool = False) -> sp.Expr:
     if isinstance(expr, sp.Heaviside | sp.sign):
         return Switch(args[0], -1 if isinstance(expr, sp.sign) else 0, 1)
     return expr if args == expr.args else expr.func(*args)
+
+
+def _marked(f: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """The integrand with each guard that is not linear in `x` as a `Curve`.
+
+    A `Held` formula is left alone: its model surveys it once, which is cheaper.
+    """
+
+    @cache
+    def visit(node: sp.Expr) -> sp.Expr:
+        if isinstance(node, Held | Curve) or x not in free(node) or not node.args:
+            return node
+        args = [visit(arg) for arg in node.args]
+        if isinstance(node, Switch) and slope(args[0], x) is None and not is_removable(args[0]):
+            number, guard = args[0].as_coeff_Mul()
+            args[0] = sp.sign(number) * Curve(guard)
+        return node if tuple(args) == node.args else node.func(*args)
+
+    return visit(f)
 
 
 def _select(condition: sp.Basic, yes: sp.Expr, no: sp.Expr) -> sp.Expr:
@@ -110,6 +144,15 @@ def plain(expr: sp.Expr, avoid: Iterable[sp.Symbol] = ()) -> sp.Expr:
             return node
         if isinstance(node, Int):
             f, x, lo, hi = node.args
+            weight, term = measure(f)
+            if isinstance(weight, Comb):
+                i = sp.Symbol(variable(level).name, integer=True)
+                body = visit(substitute(term, {x: i}), level + 1)
+                result = sp.Expr.__new__(
+                    sp.Sum, body, sp.Tuple(i, visit(lo, level), visit(hi - 1, level))
+                )
+                result.is_commutative = True
+                return result
             body = visit(substitute(f, {x: variable(level)}), level + 1)
             return unevaluated(body, variable(level), visit(lo, level), visit(hi, level))
         args = [visit(arg, level) for arg in node.args]
@@ -147,5 +190,7 @@ _WRITTEN_OUT: dict[type, Callable[..., sp.Expr]] = {
     Growth: _growth,
     Switch: _piecewise,
     Held: lambda inner: inner,
+    Curve: lambda guard: guard,
+    Impulse: sp.DiracDelta,
     Primitive: lambda q, z: z**q / q if z != 0 else z,
 }

@@ -74,6 +74,23 @@ class Held(Node):
         return inner if inner.is_Atom else super().__new__(cls, inner)
 
 
+class Curve(Node):
+    """``Curve(g)``: a guard `g` whose zeros have no formula, so they are found numerically."""
+
+    def __new__(cls, guard: sp.Expr) -> sp.Expr:
+        if guard.is_number or isinstance(guard, Curve):
+            return guard
+        return -cls(-guard) if guard.could_extract_minus_sign() else super().__new__(cls, guard)
+
+
+class Impulse(Node):
+    """``Impulse(g)``: Dirac's delta of a `Curve`, as a factor of an integrand."""
+
+
+class Comb(Node):
+    """``Comb(x)``: a factor that makes an integral the sum over `lo`, `lo` + 1, ... below `hi`."""
+
+
 class Prime(Node):
     """``Prime(f(a, b), i, j, ...)``: an undefined function's derivative in arguments i, j, ..."""
 
@@ -218,6 +235,25 @@ def corners(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     """The values of `x` at which a linear guard of `expr` changes sign."""
     roots = (root(g, x) for g in guards(expr, x))
     return [r for r in dict.fromkeys(roots) if r is not None]
+
+
+def curves(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    """The guards of `expr` whose zeros in `x` must be searched for."""
+    found = (guard.as_coeff_Mul()[1] for guard in guards(expr, x))
+    return [guard for guard in dict.fromkeys(found) if isinstance(guard, Curve)]
+
+
+def is_removable(guard: sp.Expr) -> bool:
+    """Whether the guard is minus a square, with which the engine steps round a 0/0."""
+    number, rest = guard.as_coeff_Mul()
+    return bool(number < 0) and all(f.is_Pow and f.exp.is_even for f in sp.Mul.make_args(rest))
+
+
+def measure(f: sp.Expr) -> tuple[sp.Expr | None, sp.Expr]:
+    """An integrand's `Impulse` or `Comb`, if it has one, and its other factors."""
+    factors = sp.Mul.make_args(f)
+    found = next((g for g in factors if isinstance(g, Impulse | Comb)), None)
+    return (None, f) if found is None else (found, sp.Mul(*(g for g in factors if g != found)))
 
 
 def rough_powers(expr: sp.Basic, x: sp.Symbol) -> list[sp.Expr]:

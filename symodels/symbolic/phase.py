@@ -133,6 +133,11 @@ class Phase:
         lo = self.start if start is None else expression(start, "start")
         hi = self.end if end is None else expression(end, "end")
         values = {t: u, level: self.at(u)} if integrand.has(level) else {t: u}
+        if self._power != 0 and level in values and values[level].is_Pow:
+            # One power of the base, where SymPy would keep a power of a power: 0 times infinity.
+            base, exponent = values[level].args
+            powers = (power for power in integrand.atoms(sp.Pow) if power.base == level)
+            values |= {p: base ** (exponent * p.exp.xreplace({t: u})) for p in powers}
         return _integral(integrand.xreplace(values), u, lo, hi)
 
     def _linear(self, known: sp.Expr, time: sp.Expr) -> sp.Expr:

@@ -67,7 +67,7 @@ class Compiled:
         """Whether rounding spoils the objective, its gradient or a constraint at a point."""
         exact = replace(point.piece, program=self.careful)
         (value, gradient), (rows, slopes) = exact.first(point.x), exact.limits(point.x)
-        size = max(abs(float(value)), point.piece.floor, min(point.size, 1e6 * abs(float(value))))
+        size = abs(float(value)) + (point.size - abs(point.value))
         errors = [
             10 * relative(value - point.value, size),
             *relative((gradient - point.gradient) * point.scale, size),

@@ -53,7 +53,7 @@ def solve(compiled: Compiled, given: Mapping[sp.Symbol, Any]) -> ModelResult:
             and compiled.stated.has(sp.Float)
         ):
             rounding = replace(result.point.piece, program=compiled.program)
-            if rounding.doubtful_value(result.point.x)[1] > 1e-6 * abs(result.value):
+            if rounding.doubtful_value(result.point.x)[1] > 1e-6 * result.point.size:
                 return doubted(
                     result,
                     "Large terms of the objective cancel, and SymPy has already rounded the "

@@ -93,6 +93,10 @@ class Verdict:
                 not c.point.settled,
                 bool(self._open_boundaries(c.point)),
                 c.point.active[self.bounds :].any(),
+                np.sum(
+                    c.point.active[self.guards : self.bounds]
+                    & (c.point.piece.sides != self.program.owners)
+                ),
             ),
         )
 
@@ -103,8 +107,9 @@ class Verdict:
 
     def _optimum(self, candidate: Candidate) -> Optimum:
         point = candidate.point
-        decisions = self._decisions(candidate, self._snapped(point))
-        return Optimum(self.program.sign * point.value + 0.0, decisions, self._regime(candidate))
+        x = self._snapped(point)
+        value = self.program.sign * float(point.piece.value(x)) + 0.0
+        return Optimum(value, self._decisions(candidate, x), self._regime(candidate))
 
     def _snapped(self, point: Point) -> Array:
         """The point, back on any bound that the search kept a hair away from, if defined there."""
@@ -123,7 +128,7 @@ class Verdict:
         for step in (0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-11, 1e-10) if self.program.guards else ():
             moved = (x + step * direction).clip(*self.search.box)
             zero = replace(point.piece, sides=np.sign(point.piece.guards_at(moved)))
-            if abs(zero.value(moved) - point.value) <= 1e-8 * point.size:
+            if abs(zero.value(moved) - point.piece.value(x)) <= 1e-8 * point.size:
                 return moved
         return x
 
@@ -192,7 +197,8 @@ class Verdict:
             if middle - near > max(0.9 * (away - middle), 1e-6 * point.size):
                 moves = (f"{names[i]} nears {edge[i]:g}" for i in np.flatnonzero(edge != x))
                 return f"{opening} improves without limit as {listed(moves)}."
-        if not point.settled and point.value < -1e7 * self.search.typical:
+        pole = np.abs(point.gradient * x).sum() > 1e11 * point.size
+        if pole or (not point.settled and point.value < -1e7 * self.search.typical):
             place = ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, x, strict=True))
             return f"{opening} improves without limit, or until it overflows, near {place}."
         return None
@@ -290,11 +296,13 @@ class Verdict:
             )
 
     def _condition(self, k: int, side: int, strict: bool = False) -> str:
-        terms = sp.Add.make_args(plain(self.program.guards[k]))
-        left = sp.Add(*(term for term in terms if not term.could_extract_minus_sign()))
-        right, decisions = left - sp.Add(*terms), self.model.decisions
-        if not left.has(*decisions):
-            left, right, side = right, left, -side
+        guard = plain(self.program.guards[k])
+        terms = [term for term in sp.Add.make_args(guard) if term.has(*self.model.decisions)]
+        rising = [term for term in terms if not term.could_extract_minus_sign()]
+        if terms and not rising:
+            guard, side, rising = -guard, -side, [-term for term in terms]
+        left = sp.Add(*rising)
+        right = left - guard
         sign = "=" if side == 0 else "<>"[side > 0] + "=" * (not strict)
         return f"{brief(left)} {sign} {brief(right)}"
 
@@ -355,7 +363,7 @@ class Verdict:
             apart = np.abs(np.subtract(other.choice, candidate.choice))
             if apart.any() and (apart <= steps).all() and other.merit < candidate.merit - slack:
                 return True
-        if steps and not self.search.exhaustive:
+        if steps and not (self.search.exhaustive and self.program.names):
             return True
         for k in np.flatnonzero(point.active[self.guards : self.bounds]):
             for sides in self.search.neighbours(candidate.sides, int(k)):
