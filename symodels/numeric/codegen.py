@@ -136,7 +136,8 @@ class _Writer:
         self, curve: sp.Expr, x: sp.Symbol, span: str, nesting: int, lines: list[str]
     ) -> str:
         self.discrete = True
-        return f"discrete.crossings({self.function('guard', [curve], x, nesting, lines)}, {span}, rule)"
+        guard = self.function("guard", [curve], x, nesting, lines)
+        return f"discrete.crossings({guard}, {span}, rule)"
 
     def integrals(
         self,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import operator
+from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
@@ -16,6 +17,7 @@ from symodels.errors import InputError
 from symodels.numeric.kernel import Kernel
 from symodels.numeric.runtime import Array, Rule
 from symodels.symbolic.calculus import diff
+from symodels.symbolic.gather import separated
 from symodels.symbolic.nodes import (
     CACHE_SIZE,
     Comb,
@@ -118,29 +120,72 @@ def _sum(expr: Int) -> Callable[[_Scope], Any]:
 
 def _integral(expr: Int) -> Callable[[_Scope], Any]:
     f, x, lo, hi = expr.args
-    integrand, cuts = _function(f), [_function(corner) for corner in corners(f, x)]
-    curved = curves(f, x)
-    powers = [_function(power) for power in rough_powers(f, x)]
+    for sign, fixed, moving in ((1, lo, hi), (-1, hi, lo)):
+        if moving.is_Dummy and moving not in free(fixed) and (terms := separated(f, x, moving)):
+            parts = [(_function(sign * c), _running(g, x, fixed, moving)) for c, g in terms]
+            return lambda scope: mp.fsum(c(scope) * g(scope) for c, g in parts)
+    quadrature = _quadrature(f, x)
+    return lambda scope: quadrature(scope, _function(lo)(scope), _function(hi)(scope), 0)
+
+
+@lru_cache(CACHE_SIZE)
+def _running(
+    f: sp.Expr, x: sp.Symbol, fixed: sp.Expr, moving: sp.Symbol
+) -> Callable[[_Scope], Any]:
+    """An inner integral up to the outer variable, continued from the nearest point already done.
+
+    That takes a few nodes for each outer node, where starting afresh takes hundreds.
+    """
+    quadrature, others = _quadrature(f, x), [*map(_function, free(f) - {x}), _function(fixed)]
+
+    @lru_cache(4)
+    def table(*key: Any) -> list[tuple[Any, Any]]:
+        return [(key[-1], mp.mpf(0))]
 
     def value(scope: _Scope) -> Any:
-        a, b = _function(lo)(scope), _function(hi)(scope)
+        known = table(mp.mp.prec, *scope[_MESH], *(other(scope) for other in others))
+        end = scope[moving]
+        place = bisect_left(known, end, key=operator.itemgetter(0))
+        if place < len(known) and known[place][0] == end:
+            return known[place][1]
+        start, total = known[place - 1 if end > others[-1](scope) else place]
+        total += quadrature(scope, start, end, abs(total))
+        known.insert(place, (end, total))
+        return total
+
+    return value
+
+
+def _quadrature(f: sp.Expr, x: sp.Symbol) -> Callable[[_Scope, Any, Any, Any], Any]:
+    """The integral from `a` to `b`, to the precision of a total that it will be added to."""
+    integrand, cuts = _function(f), [_function(corner) for corner in corners(f, x)]
+    curved, powers = curves(f, x), [_function(power) for power in rough_powers(f, x)]
+
+    def value(scope: _Scope, a: Any, b: Any, total: Any) -> Any:
+        if a == b:
+            return mp.mpf(0)
         points = {*scope[_MESH], *(cut(scope) for cut in cuts)}
         points.update(*(_crossings(curve, x, a, b, scope) for curve in curved))
         inside = sorted((p for p in points if min(a, b) < p < max(a, b)), reverse=b < a)
-        if a == b:
-            return mp.mpf(0)
-        # mpmath's tolerance is absolute, so the integrand is brought to the order of 1.
-        scale = max(abs(integrand({**scope, x: a + (b - a) * k / 7})) for k in (1, 3, 6)) or 1
         unit = [0, *((p - a) / (b - a) for p in inside), 1]
 
-        def scaled(u: Any) -> Any:
+        def at(u: Any) -> Any:
             point = a + (b - a) * u
-            return 0 if point in (a, b) else integrand({**scope, x: point}) / scale
+            return 0 if point in (a, b) else integrand({**scope, x: point})
 
-        if all(mp.isint(p) and p >= 0 for p in (power(scope) for power in powers)):
-            total, error = mp.quad(scaled, unit, method="gauss-legendre", error=True, maxdegree=6)
+        # mpmath's tolerance is absolute, so the integrand is brought to the order of 1.
+        scale = max(total / abs(b - a), *(abs(at(mp.mpf(k) / 7)) for k in (1, 3, 6))) or 1
+
+        def scaled(u: Any) -> Any:
+            return at(u) / scale
+
+        smooth = all(mp.isint(p) and p >= 0 for p in (power(scope) for power in powers))
+        if smooth or total:
+            found, error = mp.quad(
+                scaled, unit, method="gauss-legendre", error=True, maxdegree=6 if smooth else 5
+            )
             if error <= 100 * mp.eps:
-                return scale * (b - a) * total
+                return scale * (b - a) * found
         return scale * (b - a) * mp.quad(scaled, unit)
 
     return value

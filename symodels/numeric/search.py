@@ -11,7 +11,8 @@ from itertools import product
 import numpy as np
 
 from symodels.numeric.checks import holds
-from symodels.numeric.local import Point, descend, restore
+from symodels.numeric.local import descend, restore
+from symodels.numeric.point import Point
 from symodels.numeric.program import Piece, Program
 from symodels.numeric.runtime import Array, Rule
 from symodels.numeric.sampling import FAR, cover, valleys

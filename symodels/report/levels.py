@@ -20,9 +20,11 @@ def plot_levels(result: ModelResult, ax: Axes | None = None) -> Axes:
         import matplotlib.pyplot as plt
 
         ax = plt.subplots(figsize=(8, 4), layout="constrained")[1]
-    for i, (name, times, levels) in enumerate(curves):
-        colour = _COLOURS[i % len(_COLOURS)]
-        ax.plot(times, levels, color=colour, label=_literal(name))
+    colours: dict[str, str] = {}
+    for name, times, levels in curves:
+        label = None if name in colours else _literal(name)
+        colour = colours.setdefault(name, _COLOURS[len(colours) % len(_COLOURS)])
+        ax.plot(times, levels, color=colour, label=label)
         ax.fill_between(times, levels, color=colour, alpha=0.2, linewidth=0)
     model = result.model.declaration
     ends = {end for phase in model.phases.values() for end in (phase.start, phase.end)}
@@ -37,7 +39,7 @@ def plot_levels(result: ModelResult, ax: Axes | None = None) -> Axes:
     flag = f" ({result.status})" * (result.status != "optimal")
     ax.set(xlabel="time", ylabel="units", title=title + flag)
     ax.grid(alpha=0.25)
-    if 1 < len(curves) <= 12:
+    if 1 < len(colours) <= 12:
         ax.legend()
     return ax
 

@@ -21,11 +21,9 @@ def _cell(value: Any) -> str:
 
 def _tables(result: ModelResult) -> list[list[list[str]]]:
     """Tables of cells. All but the first have a header row."""
-    if result.value is None:
-        return []
     goal = "profit" if result.model.declaration.maximize else "cost"
     figures = [(goal, result.value), *result.decisions.items(), *result.outputs.items()]
-    tables: list[list[Any]] = [figures]
+    tables: list[list[Any]] = [[] if result.value is None else figures]
     if held := [(brief(c), weight) for c, weight in result.multipliers.items() if weight]:
         tables.append([("active constraint", "multiplier"), *held])
     if len(result.regimes) > 1:
@@ -33,7 +31,7 @@ def _tables(result: ModelResult) -> list[list[list[str]]]:
         tables.append([("best in each regime", goal, *result.decisions), *rows])
     if others := result.local_optima[:_MOST_ROWS]:
         rows = [(str(i), o.value, *o.decisions.values()) for i, o in enumerate(others, 1)]
-        tables.append([("other local optima", goal, *result.decisions), *rows])
+        tables.append([("other local optima", goal, *others[0].decisions), *rows])
     return [[list(map(_cell, row)) for row in table] for table in tables]
 
 
@@ -44,7 +42,7 @@ def _notes(result: ModelResult) -> list[str]:
 
 def optimum_text(result: ModelResult) -> str:
     blocks = ["\n".join([result.status, *textwrap.wrap(result.message or "", 100)])]
-    for table in _tables(result):
+    for table in filter(None, _tables(result)):
         first, *widths = (max(map(len, column)) for column in zip(*table, strict=True))
         lines = ([name.ljust(first), *map(str.rjust, cells, widths)] for name, *cells in table)
         blocks.append("\n".join(map("  ".join, lines)))
@@ -60,6 +58,7 @@ def optimum_html(result: ModelResult) -> str:
             "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
             for tag, row in zip(tags, table, strict=True)
         )
-        blocks.append(f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>")
+        body = "".join(f"<tr>{row}</tr>" for row in rows)
+        blocks += [f"<table>{body}</table>"] * bool(body)
     blocks += [f"<p><small>{escape(note)}</small></p>" for note in _notes(result)]
     return "\n".join(blocks)

@@ -133,7 +133,7 @@ def _drift(f: sp.Expr, x: sp.Symbol, ends: tuple[sp.Expr, ...], direction: Direc
         if isinstance(node, Primitive) or (node.is_Pow and not node.exp.is_Integer):
             base = node.args[0] if node.is_Pow else node.args[1]
             zero = root(base, x)
-            if zero is None and x in free(base) and free(base) <= free(f):
+            if zero not in ends and x in free(base) and free(base) <= free(f):
                 zero = next((end for end in ends if substitute(base, {x: end}) == 0), None)
             if zero in ends and (speed := _along(zero, direction)) != 0:
                 return speed

@@ -7,7 +7,7 @@ from functools import lru_cache
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symodels.symbolic.nodes import CACHE_SIZE, Held
+from symodels.symbolic.nodes import CACHE_SIZE, Held, free
 
 _MAX_TERMS = 200
 
@@ -75,3 +75,27 @@ def vanishing_part(expr: sp.Expr, decisions: frozenset[sp.Symbol]) -> sp.Expr:
 
     kept = [factor for factor in sp.Mul.make_args(expr) if decides(factor)]
     return sp.Mul(*kept) if kept else expr
+
+
+def separated(expr: sp.Expr, x: sp.Symbol, y: sp.Symbol) -> list[tuple[sp.Expr, sp.Expr]] | None:
+    """The expression as a short sum of (what is free of `x`) times (what is free of `y`)."""
+    if x not in free(expr):
+        return [(expr, sp.S.One)]
+    if y not in free(expr):
+        return [(sp.S.One, expr)]
+    if not (expr.is_Add or expr.is_Mul or isinstance(expr, sp.exp)):
+        return None
+    parts = [found for arg in expr.args if (found := separated(arg, x, y))]
+    if len(parts) < len(expr.args):
+        return None
+    pairs = [pair for part in parts for pair in part]
+    if expr.is_Mul:
+        pairs = [(sp.S.One, sp.S.One)]
+        for part in parts:
+            pairs = [(a * c, b * d) for a, b in pairs for c, d in part]
+    elif not expr.is_Add:
+        if any(y in free(a) and x in free(b) for a, b in pairs):
+            return None
+        inner = sp.Add(*(a * b for a, b in pairs if x in free(b)))
+        return [(sp.exp(sp.Add(*(a * b for a, b in pairs if x not in free(b)))), sp.exp(inner))]
+    return pairs if len(pairs) <= 8 else None

@@ -75,6 +75,10 @@ def lower(expr: sp.Expr, inner: bool = False) -> sp.Expr:
     if isinstance(expr, sp.Subs):
         point = (lower(value, inner) for value in expr.point)
         return substitute(lower(expr.expr, inner), dict(zip(expr.variables, point, strict=True)))
+    if expr.is_Mul and (steps := [f for f in expr.args if isinstance(f, sp.Heaviside)]):
+        # What a step switches off may be undefined there, as a root of t - start is.
+        rest = lower(sp.Mul(*(f for f in expr.args if f != steps[0])), inner)
+        return Switch(lower(steps[0].args[0], inner), 0, rest)
     args = tuple(lower(arg, inner) for arg in expr.args)
     if isinstance(expr, sp.Min | sp.Max):
         return reduce(smaller if isinstance(expr, sp.Min) else larger, args)

@@ -12,12 +12,10 @@ import sympy as sp
 
 from symodels.errors import InputError, excerpt
 from symodels.symbolic.lowering import unevaluated
-from symodels.symbolic.nodes import CACHE_SIZE, walk
+from symodels.symbolic.nodes import CACHE_SIZE
+from symodels.symbolic.rates import brief, coefficients, level, t
 
-#: Calendar time.
-t = sp.Symbol("t", real=True)
-#: The stock level at time `t`; negative while demand is owed.
-level = sp.Symbol("level", real=True)
+__all__ = ["Clock", "Phase", "brief", "expression", "level", "t"]
 
 _SERIALS = count()
 
@@ -90,7 +88,7 @@ class Phase:
     def _assign(self, start: sp.Expr, end: sp.Expr, rate: sp.Expr, known: sp.Expr) -> None:
         self.start, self.end, self.rate, self.known_level = start, end, rate, known
         self.known_time = start if self.forward else end
-        self._inflow, self._coefficient, self._power = _coefficients(rate)
+        self._inflow, self._coefficient, self._power = coefficients(rate)
         if known == 0 and (self._power - 1).is_positive:
             raise InputError(f"with the rate {rate}, a level of 0 stays 0. Give another level.")
 
@@ -111,19 +109,7 @@ class Phase:
         time, known = expression(time, "time"), self.known_level
         if self._power == 0:
             return self._linear(known, time)
-        if time == self.known_time:
-            return known
-        # Bernoulli's substitution: level**(1 - n) follows a linear ODE.
-        order = 1 - self._power
-        if known == 0:
-            return self._linear(known, time) ** (1 / order)
-        inner = self._linear(known**order, time)
-        if order.is_Integer:
-            return known * (inner / known**order) ** (1 / order)
-        if self.forward and not order.is_negative:
-            # Such a stock runs out in a finite time, and then stays empty.
-            return sp.Piecewise((inner ** (1 / order), inner > 0), (0, True))
-        return inner ** (1 / order)
+        return known if time == self.known_time else self._raised(time, sp.S.One)
 
     def integral(self, integrand: Any, start: Any = None, end: Any = None) -> sp.Expr:
         """The integral of an expression in `t` and `level`, over the phase or a part of it."""
@@ -133,12 +119,24 @@ class Phase:
         lo = self.start if start is None else expression(start, "start")
         hi = self.end if end is None else expression(end, "end")
         values = {t: u, level: self.at(u)} if integrand.has(level) else {t: u}
-        if self._power != 0 and level in values and values[level].is_Pow:
+        if self._power != 0:
             # One power of the base, where SymPy would keep a power of a power: 0 times infinity.
-            base, exponent = values[level].args
             powers = (power for power in integrand.atoms(sp.Pow) if power.base == level)
-            values |= {p: base ** (exponent * p.exp.xreplace({t: u})) for p in powers}
+            values |= {power: self._raised(u, power.exp.xreplace({t: u})) for power in powers}
         return _integral(integrand.xreplace(values), u, lo, hi)
+
+    def _raised(self, time: sp.Expr, power: sp.Expr) -> sp.Expr:
+        """A power of a Bernoulli level, of which ``level**(1 - n)`` follows a linear ODE."""
+        known, order = self.known_level, 1 - self._power
+        if known == 0:
+            return self._linear(known, time) ** (power / order)
+        inner = self._linear(known**order, time)
+        if order.is_Integer:
+            return known**power * (inner / known**order) ** (power / order)
+        if self.forward and not order.is_negative:
+            # Such a stock runs out in a finite time, and then stays empty.
+            return sp.Piecewise((inner ** (power / order), inner > 0), (0, True))
+        return inner ** (power / order)
 
     def _linear(self, known: sp.Expr, time: sp.Expr) -> sp.Expr:
         x = Clock.of(self, "x")
@@ -181,72 +179,6 @@ class Phase:
         return f"Phase({self.start}, {self.end}, rate={self.rate}, {side}_level={self.known_level})"
 
 
-def brief(expr: sp.Basic, width: int = 70) -> str:
-    """An expression as a message quotes it."""
-    text = sp.sstr(expr, full_prec=False)
-    return text if len(text) <= width else text[: width - 3] + "..."
-
-
-def _coefficients(rate: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-    """`a`, `b` and `n` such that the rate is ``a*level**n + b*level``."""
-    if not rate.has(level):
-        return rate, sp.S.Zero, sp.S.Zero
-    refusal = f"the rate {brief(rate)} is not linear in level"
-    if any(node.is_Relational and node.has(level) for node in walk(rate)):
-        raise InputError(
-            f"{refusal}, since it switches on the level. Write one phase for each side, and "
-            "give that level as the boundary value where they meet."
-        )
-    slope = rate.diff(level)
-    if not slope.has(level):
-        return rate.xreplace({level: sp.S.Zero}), slope, sp.S.Zero
-    powers = _by_power(rate) or {}
-    linear = powers.pop(sp.S.One, sp.S.Zero)
-    if len(powers) != 1 or any(power.has(t, level) for power in powers):
-        raise InputError(
-            f"{refusal}, nor is it a Bernoulli equation, a*level**n + b*level with a constant n "
-            "and no other term. Such an ODE has no general solution in integrals."
-        )
-    [(power, factor)] = powers.items()
-    return factor, linear, power
-
-
-def _by_power(expr: sp.Expr) -> dict[sp.Expr, sp.Expr] | None:
-    """The coefficient of each power of `level`, if the expression is a sum of such terms."""
-    if not expr.has(level):
-        return {sp.S.Zero: expr}
-    if expr == level:
-        return {sp.S.One: sp.S.One}
-    if expr.is_Pow:
-        base = _by_power(expr.base)
-        if base is None or len(base) != 1:
-            return None
-        pairs = [(power * expr.exp, factor**expr.exp) for power, factor in base.items()]
-    else:
-        branches = isinstance(expr, sp.Piecewise)
-        found = [_by_power(arg.expr if branches else arg) for arg in expr.args]
-        parts = [part for part in found if part is not None]
-        if len(parts) < len(found) or not (branches or expr.is_Add or expr.is_Mul):
-            return None
-        pairs = [pair for part in parts for pair in part.items()]
-        if branches:
-            rows = list(zip(parts, expr.args, strict=True))
-            pairs = [
-                (power, sp.Piecewise(*((part.get(power, 0), arg.cond) for part, arg in rows)))
-                for power in dict(pairs)
-            ]
-        elif expr.is_Mul:
-            pairs = [(sp.S.Zero, sp.S.One)]
-            for part in parts:
-                pairs = [(p + q, a * b) for p, a in pairs for q, b in part.items()]
-    total: dict[sp.Expr, sp.Expr] = {}
-    for power, factor in pairs:
-        whole = power.is_Float and float(power).is_integer()
-        power = sp.Integer(power) if whole else power
-        total[power] = total.get(power, 0) + factor
-    return {power: factor for power, factor in total.items() if factor != 0}
-
-
 class Clock(sp.Dummy):
     """An integration variable that knows its phase, so that a cost leads back to its phases."""
 
@@ -272,6 +204,11 @@ class PhaseIntegral(sp.Integral):
         result = sp.Expr.__new__(cls, sp.S(function), sp.Tuple(*limits[0]))
         result.is_commutative = True
         return result
+
+    def has(self, *patterns: Any) -> bool:
+        # piecewise_fold asks this, and would then lift a condition on the integration variable
+        # out of the integral. SymPy folds whatever is put into a Piecewise's condition.
+        return patterns != (sp.Piecewise,) and super().has(*patterns)
 
     def doit(self, **hints: Any) -> sp.Expr:
         inner = self.function.doit(**hints) if hints.get("deep", True) else self.function

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 import sympy as sp
 
-from symodels.models.own.phases import usage
 from symodels.models.own.reading import Range, require_computable
 from symodels.numeric.checks import relative, worst
 from symodels.numeric.kernel import Kernel, Values
-from symodels.numeric.local import Point
+from symodels.numeric.point import Point
 from symodels.numeric.precise import Careful
 from symodels.numeric.program import Program
 from symodels.numeric.runtime import Rule
 from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.gather import gather
 from symodels.symbolic.lowering import lower
-from symodels.symbolic.nodes import free
+from symodels.symbolic.nodes import Switch, free, walk
 from symodels.symbolic.phase import Phase, t
 
 
@@ -36,19 +35,27 @@ class Compiled:
     Attributes
     ----------
     declaration : Declaration
+    usage : mapping
+        For each phase, what is positive in the regimes that read it.
     orders : list of Phase
         The phases that the search must keep from running backwards. Their constraints follow
         the declaration's own in `program`.
     """
 
-    def __init__(self, declaration: Declaration, box: Mapping[sp.Symbol, Range]) -> None:
-        self.declaration, self.box = declaration, box
+    def __init__(
+        self,
+        declaration: Declaration,
+        box: Mapping[sp.Symbol, Range],
+        usage: Mapping[str, sp.Expr],
+        *,
+        truncated: bool,
+    ) -> None:
+        self.declaration, self.box, self.usage, self.truncated = declaration, box, usage, truncated
         sides = (side for c in declaration.constraints for side in c.args)
         self.stated = sp.Tuple(declaration.objective, *sides)
         require_computable(self.stated, declaration.decisions)
         known = self.stated.free_symbols | {*box}
         gaps: dict[sp.Expr, Phase] = {}
-        self.usage = {name: usage(self.stated, p) for name, p in declaration.phases.items()}
         for name, phase in declaration.phases.items():
             gap = gather(self.usage[name] * lower(phase.start - phase.end))
             implied = gap in declaration.gaps or (-gap in box and box[-gap].lo.is_nonnegative)
@@ -56,7 +63,8 @@ class Compiled:
                 gaps.setdefault(gap, phase)
         self.orders = list(gaps.values())
         added = tuple(sp.Le(gap, 0, evaluate=False) for gap in gaps)
-        self.program = Program(replace(declaration, constraints=declaration.constraints + added))
+        own = tuple(_closed(c, declaration.decisions) for c in declaration.constraints)
+        self.program = Program(replace(declaration, constraints=own + added))
 
     @cached_property
     def careful(self) -> Program:
@@ -85,8 +93,18 @@ class Compiled:
             and (self.usage[name].is_number or kernel(self.usage[name])(values)[0] > 0)
         }
 
+    def terms(self, values: Values) -> Iterator[dict[str, float]]:
+        """The values within each term of the model's sums, whose phases repeat."""
+        limits = (node.limits for node in walk(self.stated) if isinstance(node, sp.Sum))
+        for i, lo, hi in dict.fromkeys(limit for group in limits for limit in group):
+            if all(symbol.name in values for symbol in lo.free_symbols | hi.free_symbols):
+                first, last = kernel(lo, hi)(values)
+                yield from ({**values, i.name: k} for k in np.arange(first, last + 0.5))
+
     def stock_balance(self, values: Values, rule: Rule, finest: int) -> float | None:
         """How far each phase's change of level is from the integral of its rate."""
+        if self.truncated:
+            return None
         errors = []
         for phase in self.phases_at(values).values():
             flows = kernel(*_balance(phase))
@@ -118,6 +136,13 @@ class Compiled:
         values |= {w.name: float(signs[k] * point.multipliers[k]) for k, w in weights.items()}
         equations = program.flagged([*stationary, *(rows[k] for k in held)])
         return equations, [*x, *weights.values()], values
+
+
+def _closed(constraint: sp.Rel, continuous: Sequence[sp.Symbol]) -> sp.Rel:
+    """A strict inequality among integers and parameters as one that may hold with equality."""
+    if constraint.rel_op not in ("<", ">") or constraint.has(*continuous):
+        return constraint
+    return sp.Le(Switch(lower(constraint.lts - constraint.gts), -1, 1), 0, evaluate=False)
 
 
 @lru_cache(256)

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
@@ -15,15 +15,22 @@ import sympy as sp
 from symodels.errors import AccuracyWarning, InputError, excerpt, suggestion
 from symodels.models.own import reading, solving
 from symodels.models.own.compiled import Compiled, kernel
-from symodels.models.own.phases import recover
+from symodels.models.own.mesh import peaks
+from symodels.models.own.phases import recover, usage
 from symodels.models.own.result import BySymbol, ModelResult
 from symodels.numeric.checks import holds
 from symodels.numeric.precise import MAX_DIGITS, Careful
-from symodels.numeric.runtime import FINEST_LEVEL, Rule
+from symodels.numeric.runtime import FINEST_LEVEL, Array, Rule
 from symodels.numeric.script import script
+from symodels.symbolic import truncation
 from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.derivation import Derivation
 from symodels.symbolic.phase import Phase, brief, expression, t
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from symodels.analysis.sensitivity.frame import Sensitivity
 
 Given = Mapping[Any, Any] | None
 
@@ -154,6 +161,7 @@ class Model:
             [f"The model has no {reading.listed(unused)}, so that was ignored."] if unused else []
         )
         parameters = BySymbol({symbol: float(value) for symbol, value in given.items()})
+        notes += [truncation.note(truncate)] if truncate else []
         result = replace(
             result,
             model=self,
@@ -172,19 +180,21 @@ class Model:
     def evaluate(self, values: Given, *, truncate: int | None = None) -> float:
         """The objective for a plan of your own. `values` has the decisions and the parameters."""
         given, unused = reading.read_values(values, self._symbols)
-        objective = self.compiled(truncate).declaration.objective
+        compiled = self.compiled(truncate)
         reading.require_values(self.declaration.objective.free_symbols, given, unused)
-        return self._number(objective, {s.name: float(value) for s, value in given.items()})
+        named = {symbol.name: float(value) for symbol, value in given.items()}
+        with np.errstate(all="ignore"):
+            return self._number(compiled.declaration.objective, named, peaks(compiled, named))
 
     @staticmethod
-    def _number(expr: sp.Expr, values: Mapping[str, float]) -> float:
+    def _number(expr: sp.Expr, values: Mapping[str, float], mesh: Array) -> float:
         """An expression's value, with the quadrature refined until it settles."""
         reading.require_computable(expr, ())
         compiled = kernel(expr)
         function = Careful(compiled.expressions)
-        last = function(values, Rule(1))[0]
+        last = function(values, Rule(1, mesh))[0]
         for level in range(2, FINEST_LEVEL + 1 if compiled.depth < 3 else 4):
-            value = function(values, Rule(level))[0]
+            value = function(values, Rule(level, mesh))[0]
             if holds("quadrature_error", abs(value - last) / max(abs(value), 1e-3)):
                 break
             last = value
@@ -200,17 +210,64 @@ class Model:
         name = next(n for n in _names("TP" if model.maximize else "TC") if n not in self._symbols)
         integers = [symbol for symbol, span in self.box.items() if span.step]
         notes = [f"Derivatives hold {reading.listed(integers)} fixed."] if integers else []
+        notes += [truncation.note(truncate)] if truncate else []
         return Derivation(model, name=name, note=" ".join(notes))
 
+    def sensitivity(
+        self,
+        values: Given = None,
+        vary: Any = None,
+        by: float | Iterable[float] = (-50, -25, 25, 50),
+        *,
+        truncate: int | None = None,
+    ) -> Sensitivity:
+        """Solve again with each parameter changed in turn.
+
+        Parameters
+        ----------
+        values : dict
+            The base values, as for `solve`.
+        vary : symbol, name or list of them, optional
+            By default every parameter.
+        by : numbers
+            The changes, in percent.
+
+        Returns
+        -------
+        Sensitivity
+            A DataFrame, with ``elasticities`` and ``tornado()``.
+        """
+        from symodels.analysis.sensitivity import tabulate
+        from symodels.analysis.sensitivity.own import subject
+
+        return tabulate(subject(self, self.solve(values, truncate=truncate)), vary, by)
+
+    def elasticities(self, values: Given = None, vary: Any = None) -> pd.DataFrame:
+        """The percent that each figure of the optimum moves per percent of each parameter."""
+        from symodels.analysis.sensitivity import Study
+        from symodels.analysis.sensitivity.frame import elasticity_table
+        from symodels.analysis.sensitivity.own import subject
+
+        study = Study(subject(self, self.solve(values)), vary)
+        if not study.elasticities:
+            raise InputError(f"there is no optimum to differentiate. {study.base.message}")
+        return elasticity_table(study)
+
     def source(self, *, truncate: int | None = None) -> str:
-        """A Python module with the objective, its gradient and its Hessian as NumPy functions."""
+        """A Python module of NumPy functions: the objective, the constraints and derivatives."""
         return script(self.derive(truncate=truncate))
 
     def compiled(self, truncate: int | None = None, *, exact: bool = False) -> Compiled:
         """The functions that the search calls. With `exact`, decimals count as fractions."""
-        if (truncate, exact) not in self._compiled:
-            self._compiled[truncate, exact] = Compiled(self._variant(truncate, exact), self.box)
-        return self._compiled[truncate, exact]
+        key = (None if truncate is None else truncation.read_order(truncate), exact)
+        if key not in self._compiled:
+            model = self.declaration
+            stated = sp.Tuple(model.objective, *model.constraints)
+            used = {name: usage(stated, phase) for name, phase in model.phases.items()}
+            used = {name: _exact(expr) for name, expr in used.items()} if exact else used
+            variant = self._variant(*key)
+            self._compiled[key] = Compiled(variant, self.box, used, truncated=bool(truncate))
+        return self._compiled[key]
 
     def _variant(self, truncate: int | None, exact: bool) -> Declaration:
         model = self.declaration
@@ -224,7 +281,15 @@ class Model:
                 ),
                 outputs={name: _exact(expr) for name, expr in model.outputs.items()},
             )
-        return model
+        if truncate is None:
+            return model
+        cut = truncation.truncated(model, truncate)
+        if (cut.objective, cut.constraints) == (model.objective, model.constraints):
+            raise InputError(
+                "there is nothing to truncate: no phase of the model has an integrating factor, "
+                "or doit or simplify has rewritten it. Leave truncate out."
+            )
+        return cut
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "box": dict(self.box), "_compiled": {}}

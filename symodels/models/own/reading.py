@@ -152,8 +152,8 @@ def by_name(symbols: Iterable[sp.Symbol]) -> dict[str, sp.Symbol]:
     for symbol in sorted(symbols, key=lambda s: (s.name, sp.srepr(s))):
         if isinstance(symbol, Clock):
             raise InputError(
-                "an integration variable has escaped from its integral, as happens when simplify "
-                "or piecewise_fold meets a Piecewise rate. Pass the expression as it was built."
+                "an integration variable has escaped from its integral, as can happen when doit "
+                "or simplify meets a Piecewise rate. Pass the expression as it was built."
             )
         if named.setdefault(symbol.name, symbol) != symbol:
             raise _namesakes(named[symbol.name], symbol)
@@ -192,6 +192,11 @@ def require_computable(expr: sp.Basic, continuous: Iterable[sp.Symbol]) -> None:
             raise InputError(
                 f"the function {node.func} has no formula, so the model can be derived but not "
                 "solved. Write its formula in its place."
+            )
+        if isinstance(node, sp.Integral | sp.Sum) and sp.Tuple(*node.limits).has(sp.oo, -sp.oo):
+            raise InputError(
+                f"{brief(node)} has an infinite limit. End it where its terms no longer matter, "
+                "or write it in closed form."
             )
         if isinstance(node, sp.floor | sp.ceiling | sp.Mod | sp.frac) and any(
             s in moving or s.is_Dummy for s in node.free_symbols

@@ -14,9 +14,9 @@ from symodels.errors import InputError
 from symodels.models.own.compiled import Compiled, kernel, level_of
 from symodels.models.own.reading import by_name, require_usable, require_values
 from symodels.numeric.checks import LIMITS, Checks
-from symodels.numeric.local import Point
+from symodels.numeric.point import Point
 from symodels.numeric.runtime import Array, Rule
-from symodels.symbolic.phase import brief, expression
+from symodels.symbolic.phase import Phase, brief, expression
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -110,6 +110,10 @@ class ModelResult:
             raise InputError(f"the result is {self.status} and has no plan. {self.message}")
         return {s.name: float(value) for s, value in (self.parameters | self.decisions).items()}
 
+    @property
+    def _mesh(self) -> Array:
+        return self.point.piece.rule.mesh if self.point else np.empty(0)
+
     def evaluate(self, expr: Any) -> float:
         """An expression at the optimum, such as the order quantity ``stock.at(0)``."""
         expr, values = expression(expr, "what is evaluated"), self._values
@@ -117,23 +121,28 @@ class ModelResult:
         known = self.parameters | self.decisions
         by_name({*expr.free_symbols, *known})
         require_values(expr.free_symbols, known, [])
-        return self.model._number(expr, values)
+        return self.model._number(expr, values, self._mesh)
 
     def _curves(self, points: int = 200) -> Iterator[tuple[str, Array, Array]]:
         """Each phase that applies, with times across it and its levels then."""
         compiled: Compiled = self.model.compiled(self.truncate)
-        values = self._values
-        phases = compiled.phases_at(values)
+        plans = [self._values, *compiled.terms(self._values)]
+        phases: list[tuple[str, Phase, Mapping[str, float]]] = []
+        for values in plans:
+            once = {name for name, _, plan in phases if plan is plans[0]}
+            phases += [
+                (n, p, values) for n, p in compiled.phases_at(values).items() if n not in once
+            ]
         if not phases:
             raise InputError(
                 "no phase is known to this model, or a symbol of each has no value. After doit or "
                 "simplify, pass them as Model(..., phases=[...])."
             )
-        for name, phase in phases.items():
+        for name, phase, values in phases:
             start, end = kernel(phase.start, phase.end)(values, Rule(2))
             if start < end:
                 times = np.linspace(start, end, points)
-                found = level_of(phase)({**values, "t": times}, Rule(2))[0]
+                found = level_of(phase)({**values, "t": times}, Rule(2, self._mesh))[0]
                 yield name, times, np.broadcast_to(found, times.shape)
 
     def levels(self, points: int = 200) -> pd.DataFrame:

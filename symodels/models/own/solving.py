@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 
 from symodels.models.own.compiled import Compiled
+from symodels.models.own.mesh import peaks
 from symodels.models.own.result import BySymbol, ModelResult
 from symodels.models.own.verdict import Verdict
 from symodels.numeric import precise
@@ -32,20 +33,25 @@ def solve(compiled: Compiled, given: Mapping[sp.Symbol, Any]) -> ModelResult:
     integers = {s.name: span.integers(s, numbers) for s, span in spans if span.step}
     lo, hi = np.reshape([span.ends(s, numbers) for s, span in spans if not span.step], (-1, 2)).T
 
-    def searched(program: Program, level: int) -> Verdict:
-        search = Search(program, values, (lo, hi), integers, Rule(level))
+    def searched(program: Program, rule: Rule) -> Verdict:
+        search = Search(program, values, (lo, hi), integers, rule)
         search.run()
         return Verdict(compiled, search)
 
     with np.errstate(all="ignore"):
-        verdict = searched(compiled.program, 1)
+        rule = Rule(1)
+        verdict = searched(compiled.program, rule)
         if verdict.search.found and compiled.cancels(verdict.best().point):
-            verdict = searched(compiled.careful, 1)
+            verdict = searched(compiled.careful, rule)
+        if verdict.search.found and 0 < compiled.program.depth < 3:
+            point = verdict.best().point
+            if len(mesh := peaks(compiled, point.piece.named(point.x))):
+                verdict = searched(verdict.program, rule := Rule(1, mesh))
         if verdict.search.found and compiled.program.depth < 3:
             point = verdict.best().point
             missed = not holds("quadrature_error", verdict.quadrature_error(point))
             if missed and point.piece.rule.level < compiled.program.finest:
-                verdict = searched(verdict.program, compiled.program.finest)
+                verdict = searched(verdict.program, Rule(3, rule.mesh))
         result = verdict.result()
         if (
             result.point

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from symodels.errors import InputError
 from symodels.models.own.compiled import Compiled
 from symodels.models.own.reading import listed
+from symodels.models.own.regimes import condition, is_beaten, regime
 from symodels.models.own.result import BySymbol, ModelResult, Optimum
 from symodels.numeric.checks import LIMITS, Checks, holds
-from symodels.numeric.local import Point, descend, restore
+from symodels.numeric.local import descend, restore
+from symodels.numeric.point import Point
 from symodels.numeric.runtime import FINEST_LEVEL, Array
 from symodels.numeric.sampling import FAR
 from symodels.numeric.search import Candidate, Search
-from symodels.symbolic.lowering import plain
-from symodels.symbolic.nodes import Switch
 from symodels.symbolic.phase import brief
 
 
@@ -39,7 +37,8 @@ class Verdict:
         if search.nearest is None:
             raise InputError(
                 "the objective is undefined or overflows wherever it was tried. Look for a "
-                "division by a value of 0, and for a root or logarithm of something negative."
+                "division by a value of 0, and for a root or logarithm of something negative, "
+                "or narrow the box to where it is defined."
             )
         if not search.found:
             self._require_order(range(self.orders, self.guards))
@@ -48,7 +47,8 @@ class Verdict:
         point = best.point
         self._require_order(k for k in range(self.orders, self.guards) if point.active[k])
         if reason := self._runaway(point):
-            return ModelResult("unbounded", message=reason, warnings=[reason])
+            others = self._local_optima(best)
+            return ModelResult("unbounded", message=reason, warnings=[reason], local_optima=others)
         x = self._reported(best)
         natural, held = self._bounds_holding(best)
         warnings = [*natural, *self._remarks(best)]
@@ -109,7 +109,7 @@ class Verdict:
         point = candidate.point
         x = self._snapped(point)
         value = self.program.sign * float(point.piece.value(x)) + 0.0
-        return Optimum(value, self._decisions(candidate, x), self._regime(candidate))
+        return Optimum(value, self._decisions(candidate, x), regime(self.program, candidate.sides))
 
     def _snapped(self, point: Point) -> Array:
         """The point, back on any bound that the search kept a hair away from, if defined there."""
@@ -147,9 +147,10 @@ class Verdict:
     def quadrature_error(self, point: Point) -> float:
         """The change under a far finer rule, which also sees most narrow peaks."""
         level = {0: 0, 1: FINEST_LEVEL, 2: 4}.get(self.program.depth, 0)
+        level *= not len(point.piece.rule.mesh)
         return point.quadrature_error(max(level, point.piece.rule.level + 1))
 
-    def _require_order(self, rows: Any) -> None:
+    def _require_order(self, rows: Iterable[int]) -> None:
         """Refuse a phase that runs backwards wherever the user's own constraints hold."""
         for k in rows:
             choice, x = self.search.samples
@@ -179,7 +180,7 @@ class Verdict:
             f"defined. The nearest one breaks {listed(names)}."
         )
         return ModelResult(
-            "infeasible", message=message.replace("1 <= 0", "one that is always false")
+            "infeasible", message=message.replace("1 <= 0", "a constraint that is always false")
         )
 
     def _runaway(self, point: Point) -> str | None:
@@ -187,8 +188,9 @@ class Verdict:
         opening, names = f"There is no optimum: the {self.goal}", self.program.names
         (lo, hi), x = self.search.box, point.x
         endless = np.where(x > 0, hi >= FAR, lo <= -FAR)
-        far = endless & (np.abs(x) >= (0.999 * FAR if point.settled else 1e-6 * FAR))
-        if far.any():
+        far = endless & (np.abs(x) >= (0.999 * FAR if point.settled else 1e6))
+        further = point.piece.value(np.where(far, 10 * x, x))
+        if far.any() and (point.settled or not further > point.value + 1e-6 * point.size):
             moves = (f"{names[i]} {'grows' if x[i] > 0 else 'falls'}" for i in np.flatnonzero(far))
             return f"{opening} keeps improving as {listed(moves)} without limit."
         edge = np.where(x <= point.piece.lo, lo, np.where(x >= point.piece.hi, hi, x))
@@ -281,7 +283,9 @@ class Verdict:
             for k, c in enumerate(self.model.constraints)
             if c.rel_op in "<>" and point.working[k]
         ]
-        strict += [self._condition(k, best.sides[k], True) for k in self._open_boundaries(point)]
+        strict += [
+            condition(self.program, k, best.sides[k], True) for k in self._open_boundaries(point)
+        ]
         if strict:
             yield (
                 f"The optimum is approached but not attained: it lies on the edge of "
@@ -294,40 +298,6 @@ class Verdict:
                 "There are too many regimes or choices of the integers to try them all. They were "
                 "sampled, and the best was improved step by step."
             )
-
-    def _condition(self, k: int, side: int, strict: bool = False) -> str:
-        guard = plain(self.program.guards[k])
-        terms = [term for term in sp.Add.make_args(guard) if term.has(*self.model.decisions)]
-        rising = [term for term in terms if not term.could_extract_minus_sign()]
-        if terms and not rising:
-            guard, side, rising = -guard, -side, [-term for term in terms]
-        left = sp.Add(*rising)
-        right = left - guard
-        sign = "=" if side == 0 else "<>"[side > 0] + "=" * (not strict)
-        return f"{brief(left)} {sign} {brief(right)}"
-
-    def _regime(self, candidate: Candidate) -> str | None:
-        """The conditions that select the objective's formula at a candidate."""
-        [flagged] = self.program.flagged([self.model.value])
-        sides = dict(zip(self.program.flags, candidate.sides, strict=True))
-        read, seen, stack = set[sp.Symbol](), set[sp.Basic](), [flagged]
-        while stack:
-            node = stack.pop()
-            if node in seen:
-                continue
-            seen.add(node)
-            flags = node.args[0].free_symbols & sides.keys() if isinstance(node, Switch) else set()
-            if flags and node.args[0].xreplace(sides) in (-1, 0, 1):
-                read |= flags
-                stack.append(node.args[1 if node.args[0].xreplace(sides) < 0 else 2])
-            else:
-                stack += node.args
-        conditions = [
-            self._condition(k, sides[flag], sides[flag] != self.program.owners[k])
-            for k, flag in enumerate(self.program.flags)
-            if flag in read
-        ]
-        return " and ".join(conditions) or None
 
     def _regimes(self, best: Candidate) -> list[Optimum]:
         found: dict[str | None, Optimum] = {}
@@ -351,25 +321,6 @@ class Verdict:
             doubtful = not holds(
                 "quadrature_error", 1e-3 * (candidate.merit - point.value) / point.size
             )
-            if not (flat or doubtful or self._runaway(point) or self._is_beaten(candidate)):
+            if not (flat or doubtful or self._runaway(point) or is_beaten(self.search, candidate)):
                 kept.append(candidate)
         return [self._optimum(candidate) for candidate in kept[1:]]
-
-    def _is_beaten(self, candidate: Candidate) -> bool:
-        """Whether the next integer, or the regime across a boundary, leads further down."""
-        point, slack = candidate.point, 1e-9 * candidate.point.size
-        steps = [span.step for span in self.search.integers.values()]
-        for other in self.search.found:
-            apart = np.abs(np.subtract(other.choice, candidate.choice))
-            if apart.any() and (apart <= steps).all() and other.merit < candidate.merit - slack:
-                return True
-        if steps and not (self.search.exhaustive and self.program.names):
-            return True
-        for k in np.flatnonzero(point.active[self.guards : self.bounds]):
-            for sides in self.search.neighbours(candidate.sides, int(k)):
-                across = Point(replace(point.piece, sides=np.array(sides, dtype=float)), point.x)
-                if across.value < point.value + slack and not (
-                    across.value > point.value - slack and across.settled
-                ):
-                    return True
-        return False

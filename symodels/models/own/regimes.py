@@ -1,0 +1,73 @@
+"""Regimes in the user's terms, and whether an optimum of one survives its neighbours."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from symodels.numeric.point import Point
+from symodels.numeric.program import Program
+from symodels.numeric.search import Candidate, Search
+from symodels.symbolic.lowering import plain
+from symodels.symbolic.nodes import Switch
+from symodels.symbolic.phase import brief
+
+
+def condition(program: Program, k: int, side: int, strict: bool = False) -> str:
+    """One side of guard number `k`, as an inequality with the decisions on its left."""
+    guard = plain(program.guards[k])
+    terms = [term for term in sp.Add.make_args(guard) if term.has(*program.model.decisions)]
+    rising = [term for term in terms if not term.could_extract_minus_sign()]
+    if terms and not rising:
+        guard, side, rising = -guard, -side, [-term for term in terms]
+    left = sp.Add(*rising)
+    right = left - guard
+    sign = "=" if side == 0 else "<>"[side > 0] + "=" * (not strict)
+    return f"{brief(left)} {sign} {brief(right)}"
+
+
+def regime(program: Program, chosen: Sequence[int]) -> str | None:
+    """The conditions that select the objective's formula in a regime."""
+    [flagged] = program.flagged([program.model.value])
+    sides = dict(zip(program.flags, chosen, strict=True))
+    read, seen, stack = set[sp.Symbol](), set[sp.Basic](), [flagged]
+    while stack:
+        node = stack.pop()
+        if node in seen:
+            continue
+        seen.add(node)
+        flags = node.args[0].free_symbols & sides.keys() if isinstance(node, Switch) else set()
+        if flags and node.args[0].xreplace(sides) in (-1, 0, 1):
+            read |= flags
+            stack.append(node.args[1 if node.args[0].xreplace(sides) < 0 else 2])
+        else:
+            stack += node.args
+    conditions = [
+        condition(program, k, sides[flag], sides[flag] != program.owners[k])
+        for k, flag in enumerate(program.flags)
+        if flag in read
+    ]
+    return " and ".join(conditions) or None
+
+
+def is_beaten(search: Search, candidate: Candidate) -> bool:
+    """Whether the next integer, or the regime across a boundary, leads further down."""
+    point, slack = candidate.point, 1e-9 * candidate.point.size
+    steps = [span.step for span in search.integers.values()]
+    for other in search.found:
+        apart = np.abs(np.subtract(other.choice, candidate.choice))
+        if apart.any() and (apart <= steps).all() and other.merit < candidate.merit - slack:
+            return True
+    if steps and not (search.exhaustive and search.program.names):
+        return True
+    for k in np.flatnonzero(point.active[len(search.program.equations) : len(search.program.rows)]):
+        for sides in search.neighbours(candidate.sides, int(k)):
+            across = Point(replace(point.piece, sides=np.array(sides, dtype=float)), point.x)
+            if across.value < point.value + slack and not (
+                across.value > point.value - slack and across.settled
+            ):
+                return True
+    return False
