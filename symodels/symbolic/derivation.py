@@ -16,7 +16,7 @@ from symodels.symbolic.gather import gather
 from symodels.symbolic.lowering import lower, plain, unevaluated
 from symodels.symbolic.nodes import Held, rewrite, substitute
 from symodels.symbolic.phase import level, t
-from symodels.symbolic.printing import Label, latex, name_latex
+from symodels.symbolic.printing import Label, partial
 
 
 def _equal(left: sp.Expr, right: sp.Expr | int) -> sp.Eq:
@@ -121,10 +121,10 @@ class Derivation:
     def sections(self) -> list[Section]:
         """The derivation as it is printed, where the cost and its gradient go by their names."""
         model, cost = self.declaration, Label(self.name)
-        slopes = [self._partial(x) for x in self.decisions]
+        slopes = [partial(self.name, x) for x in self.decisions]
         hessian, size = model.hessian_with(cost, slopes), len(slopes)
         seconds = [
-            (self._partial(self.decisions[i], self.decisions[j]), hessian[i][j])
+            (partial(self.name, self.decisions[i], self.decisions[j]), hessian[i][j])
             for i in range(size)
             for j in range(i, size)
         ]
@@ -136,10 +136,9 @@ class Derivation:
             Line((sp.Eq if c.rel_op == "==" else sp.Le)(self._plain(gap), 0, evaluate=False))
             for c, gap in zip(model.constraints, model.gaps, strict=True)
         ]
-        legend = ", ".join(f"{symbol} is {name}" for name, symbol in self.symbols.items())
         given = [Line(_equal(*pair)) for pair in (*self.definitions.items(), *self.values.items())]
         sections = [
-            Section("Symbols", given, legend and f"{legend}."),
+            Section("Symbols", given, legend=self.symbols),
             Section("Order of times", [Line(None, self.case.order)] if self.case else []),
             Section("Inventory equations", self._stretches[0]),
             Section("Levels", self._stretches[1]),
@@ -154,16 +153,7 @@ class Derivation:
             ),
             Section("Hessian", lines(seconds)),
         ]
-        return [section for section in sections if section.lines or section.note]
-
-    def _partial(self, *xs: sp.Symbol) -> Label:
-        order = str(len(xs)) * (len(xs) > 1)
-        top = rf"\partial{'^' * bool(order)}{order} {name_latex(self.name)}"
-        bottom = r" \, ".join(rf"\partial {latex(x)}" for x in xs)
-        if len(xs) == 2 and xs[0] == xs[1]:
-            bottom = rf"\partial {{{latex(xs[0])}}}^2"
-        written = f"d{order}{self.name}/{' '.join(f'd{x}' for x in xs)}"
-        return Label(f"({written})" if len(xs) == 1 else written, rf"\frac{{{top}}}{{{bottom}}}")
+        return [section for section in sections if section.lines or section.note or section.legend]
 
     @cached_property
     def _stretches(self) -> tuple[list[Line], list[Line]]:

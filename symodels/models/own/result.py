@@ -126,7 +126,7 @@ class ModelResult:
     def _curves(self, points: int = 200) -> Iterator[tuple[str, Array, Array]]:
         """Each phase that applies, with times across it and its levels then."""
         compiled: Compiled = self.model.compiled(self.truncate)
-        plans = [self._values, *compiled.terms(self._values)]
+        plans: list[Mapping[str, float]] = [self._values, *compiled.terms(self._values)]
         phases: list[tuple[str, Phase, Mapping[str, float]]] = []
         for values in plans:
             once = {name for name, _, plan in phases if plan is plans[0]}
