@@ -121,10 +121,10 @@ class Derivation:
     def sections(self) -> list[Section]:
         """The derivation as it is printed, where the cost and its gradient go by their names."""
         model, cost = self.declaration, Label(self.name)
-        slopes = [partial(self.name, x) for x in self.decisions]
+        slopes = [self._partial(x) for x in self.decisions]
         hessian, size = model.hessian_with(cost, slopes), len(slopes)
         seconds = [
-            (partial(self.name, self.decisions[i], self.decisions[j]), hessian[i][j])
+            (self._partial(self.decisions[i], self.decisions[j]), hessian[i][j])
             for i in range(size)
             for j in range(i, size)
         ]
@@ -154,6 +154,9 @@ class Derivation:
             Section("Hessian", lines(seconds)),
         ]
         return [section for section in sections if section.lines or section.note or section.legend]
+
+    def _partial(self, *xs: sp.Symbol) -> Label:
+        return partial(self.name, *xs)
 
     @cached_property
     def _stretches(self) -> tuple[list[Line], list[Line]]:
