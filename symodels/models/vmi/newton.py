@@ -57,21 +57,37 @@ def minimise(
 
 def _step(x: Array, gradient: Array, hessian: Array, allowed: Array, damping: Array) -> Array:
     """The least of the damped quadratic model within the bounds, by guessing which of them hold."""
-    identity = np.eye(x.shape[1])
-    diagonal = np.einsum("bii->bi", hessian)
-    lift = damping[:, None] + 1e-13 * np.abs(diagonal) - 2 * diagonal.clip(max=0)
-    model = hessian + lift[:, None] * identity
+    n, size = x.shape[1], len(x)
+    # With the problems along the last axis, NumPy's loops are long.
+    x, gradient, allowed = (np.ascontiguousarray(a.T) for a in (x, gradient, allowed))
+    model, diagonal = hessian.transpose(1, 2, 0).copy(), (range(n), range(n))
+    model[diagonal] = np.abs(model[diagonal]) * (1 + 1e-13) + damping
     free = allowed & ((x > 0) | (gradient < 0))
-    step, rows = np.zeros_like(x), np.arange(len(x))
-    for _ in range(x.shape[1] + 2):
-        f, matrix = free[rows], model[rows]
-        held = np.where(f, 0, -x[rows])
-        right = np.where(f, -gradient[rows] - np.einsum("bij,bj->bi", matrix, held), 0)
-        system = np.where(f[:, None] & f[..., None], matrix, identity)
-        step[rows] = found = np.where(f, np.linalg.solve(system, right[..., None])[..., 0], held)
-        pull = gradient[rows] + np.einsum("bij,bj->bi", matrix, found)
-        free[rows] = allowed[rows] & np.where(f, x[rows] + found > 0, pull < 0)
-        rows = rows[(free[rows] != f).any(axis=1)]
-        if not len(rows):
+    step, rows = np.zeros_like(x), np.arange(size)
+    for _ in range(n + 2):
+        held = -x * ~free
+        right = held - free * (gradient + np.einsum("ijb,jb->ib", model, held))
+        system = model * (free & free[:, None])
+        system[diagonal] += ~free
+        found = _solve(system, right)
+        step[:, rows] = np.maximum(found, -x)
+        pull = gradient + np.einsum("ijb,jb->ib", model, found)
+        guess = allowed & np.where(free, x + found > 0, pull < 0)
+        again = np.flatnonzero((guess != free).any(axis=0))
+        if not len(again):
             break
-    return np.maximum(step, -x)
+        state = rows, x, gradient, allowed, model, guess
+        rows, x, gradient, allowed, model, free = (a.take(again, axis=-1) for a in state)
+    return step.T
+
+
+def _solve(system: Array, right: Array) -> Array:
+    """Gaussian elimination in place. The systems are positive definite, so it need not pivot."""
+    for i in range(len(right) - 1):
+        factors = system[i + 1 :, i] / system[i, i]
+        system[i + 1 :, i + 1 :] -= factors[:, None] * system[i, i + 1 :]
+        right[i + 1 :] -= factors * right[i]
+    for i in reversed(range(len(right))):
+        right[i] /= system[i, i]
+        right[:i] -= system[:i, i] * right[i]
+    return np.nan_to_num(right, posinf=0, neginf=0)

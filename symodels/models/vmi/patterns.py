@@ -91,36 +91,51 @@ class _Search:
         self.cycles: dict[tuple[int, int], Array] = {}
 
     def solve_from(self, first: int) -> None:
-        best, size = self._incumbent(first), len(self.everyone)
+        size, ends = len(self.everyone), range(first + 1, self.days + 1)
+        roots = {end: self._roots(first, end) for end in ends}
+        self.cycles |= {(first, end): root.cost[:size] for end, root in roots.items()}
+        best = self._incumbent(first, roots)
         # By day, the patterns before it that may still win if that day has a visit.
         heads: dict[int, Priced] = {}
-        for end in range(first + 1, self.days + 1):
+        for end in ends:
             rest = self.tails[end].cost if end < self.days else np.zeros(size)
-            room = best.cost * (1 - 1e-11) - rest
-            items, visits = self._roots(first, end)
-            for day, head in heads.items():
-                kept = head.take(head.cost + self.cycles[day, end][head.items] < room[head.items])
-                items.append(kept.items)
-                visits.append(np.pad(kept.visits, [(0, 0), (0, end - day)]))
-                visits[-1][:, day - first] = True
-            found = _priced(self.week, np.concatenate(items), np.concatenate(visits), first)
-            self.cycles[first, end] = found.cost[:size]
+            room, found = best.cost * (1 - 1e-11) - rest, roots[end]
+            if heads:
+                items, visits = self._extended(heads, first, end, room)
+                new = (end < self.days) | (visits != best.visits[items, : end - first]).any(axis=1)
+                found = _joined([found, _priced(self.week, items[new], visits[new], first)])
             heads[end] = found.take(found.cost < room[found.items])
         self.tails[first] = _joined([best, heads[self.days]]).cheapest()
 
-    def _roots(self, first: int, end: int) -> tuple[list[Array], list[Array]]:
+    def _roots(self, first: int, end: int) -> Priced:
         """A visit on the first day alone. The week itself may also begin without one."""
-        shape = len(self.everyone), end - first
-        visits = [np.broadcast_to(np.arange(end - first) == 0, shape)]
-        if first == 0 and end < self.days:
-            visits.append(np.zeros(shape, bool))
-        return [self.everyone] * len(visits), visits
+        kinds = 1 + (first == 0 and end < self.days)
+        visits = np.zeros((kinds * len(self.everyone), end - first), bool)
+        visits[self.everyone, 0] = True
+        return _priced(self.week, np.tile(self.everyone, kinds), visits, first)
 
-    def _incumbent(self, first: int) -> Priced:
-        """The best of the patterns that go on as some shorter week's best does."""
-        visits = self._roots(first, self.days)[1]
+    def _extended(
+        self, heads: dict[int, Priced], first: int, end: int, room: Array
+    ) -> tuple[Array, Array]:
+        """The heads with one more visit that lasts until `end`, where the bound leaves room."""
+        items, visits = [], []
+        for day, head in heads.items():
+            kept = head.take(head.cost + self.cycles[day, end][head.items] < room[head.items])
+            items.append(kept.items)
+            visits.append(np.pad(kept.visits, [(0, 0), (0, end - day)]))
+            visits[-1][:, day - first] = True
+        return np.concatenate(items), np.concatenate(visits)
+
+    def _incumbent(self, first: int, roots: dict[int, Priced]) -> Priced:
+        """A good pattern: one visit, or a promising root that goes on as a shorter week's best."""
+        size, bounds, patterns = len(self.everyone), [], []
+        if first == self.days - 1:
+            return roots[self.days]
         for day in range(first + 1, self.days):
-            for root in self._roots(first, day)[1]:
-                visits.append(np.hstack([root, self.tails[day].visits]))
-        items = np.tile(self.everyone, len(visits))
-        return _priced(self.week, items, np.concatenate(visits), first).cheapest()
+            root, tail = roots[day], self.tails[day].take(roots[day].items)
+            bounds.append(root.cost + tail.cost)
+            patterns.append(np.hstack([root.visits, tail.visits]))
+        ranked = np.concatenate(bounds).reshape(-1, size).argsort(axis=0)
+        rows = (ranked[: max(1, (self.days - first) // 3)] * size + self.everyone).ravel()
+        tried = _priced(self.week, rows % size, np.concatenate(patterns)[rows], first)
+        return _joined([roots[self.days], tried]).cheapest()
