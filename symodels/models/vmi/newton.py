@@ -76,7 +76,7 @@ def _step(x: Array, gradient: Array, hessian: Array, allowed: Array, damping: Ar
         again = np.flatnonzero((guess != free).any(axis=0))
         if not len(again):
             break
-        state = rows, x, gradient, allowed, model, guess
+        state: tuple[Array, ...] = rows, x, gradient, allowed, model, guess
         rows, x, gradient, allowed, model, free = (a.take(again, axis=-1) for a in state)
     return step.T
 

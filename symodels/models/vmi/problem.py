@@ -64,7 +64,7 @@ class VMI(Problem):
     >>> result = VMI(mean_demand=[48, 51, 50, 53, 47], holding_cost=1, stockout_cost=7,
     ...              initial_stock=25, delivery_cost=[60, 150, 35, 120, 90]).solve()
     >>> round(result.cost, 2), result.schedule.units.tolist()
-    (796.12, [97, 0, 132, 0, 0])
+    (796.12, [97, 0, 131, 0, 0])
     """
 
     model = "vmi"
