@@ -21,4 +21,6 @@ def test_matches(path):
     for row, wanted in zip(found["schedule"], expected["schedule"], strict=True):
         for name, value in wanted.items():
             tolerance = {"abs": 0.01} if name == "delivery" else {"rel": 1e-5}
-            assert row[name] == pytest.approx(value, **tolerance), name
+            assert row[name] == (value if value is None else pytest.approx(value, **tolerance)), (
+                name
+            )
