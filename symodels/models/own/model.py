@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from symodels.analysis.sensitivity.frame import Sensitivity
 
 Given = Mapping[Any, Any] | None
+_NO_MESH = np.empty(0)
 
 
 class Model:
@@ -187,7 +188,7 @@ class Model:
             return self._number(compiled.declaration.objective, named, peaks(compiled, named))
 
     @staticmethod
-    def _number(expr: sp.Expr, values: Mapping[str, float], mesh: Array) -> float:
+    def _number(expr: sp.Expr, values: Mapping[str, float], mesh: Array = _NO_MESH) -> float:
         """An expression's value, with the quadrature refined until it settles."""
         reading.require_computable(expr, ())
         compiled = kernel(expr)
