@@ -151,3 +151,11 @@ def test_lists_are_searched_as_each_would_be_alone():
         for owner, at in zip(asked, x, strict=True)
     ]
     assert Lists(owners, points, 10).after(asked, x).tolist() == expected
+
+
+@pytest.mark.parametrize("keys", [{"cycles": 12}, {"shortage_cost": 0}], ids=str)
+def test_a_batch_in_which_every_plan_is_partial(keys):
+    problem, changes = EXAMPLE.replace(demand=RAMP, **keys), spread(SHAPE, 5, 1.1)
+    solved = problem._solve_arrays(changes, 5)
+    assert solved.statuses.tolist() == ["partial"] * 5
+    assert_same(solved.result(4), alone(problem, changes, 4))

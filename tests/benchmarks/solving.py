@@ -80,7 +80,7 @@ def vmi(bench):
 def scaling(bench):
     for name, what, size, repeats, limit in (
         ("items", "`rolling-eoq` items", bench.size(10_000, 500), (3, 1), 1000),
-        ("retailers", "`vmi` retailers", bench.size(2000, 100), (3, 1), None),
+        ("retailers", "`vmi` retailers", bench.size(2000, 100), (5, 3), None),
         ("cycles", "cycles", bench.size(100, 10), (5, 3), None),
         ("orders", "fixed orders", 500, (15, 15), None),
     ):
