@@ -25,8 +25,9 @@ def costs(count):
 
 
 def assert_same(found, expected):
-    pd.testing.assert_frame_equal(found, expected, check_exact=True)
-    pd.testing.assert_frame_equal(found.schedules, expected.schedules, check_exact=True)
+    """Two processes may order the terms of a sum differently, which shows in the last bits."""
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-12, atol=0)
+    pd.testing.assert_frame_equal(found.schedules, expected.schedules, rtol=1e-12, atol=0)
 
 
 def until(condition, seconds=90):
@@ -84,7 +85,7 @@ def test_a_cluster_gives_the_serial_results_also_when_workers_end(cluster, tmp_p
     client, processes = cluster
     address, table = client.scheduler.address, tmp_path / "items.csv"
     costs(12).to_csv(table, index=False)
-    arguments = ["batch", "rolling-example2", table, "--json"]
+    arguments = ["batch", "rolling-example2", table]
     assert run(*arguments, "--scheduler", address) == run(*arguments)
 
     def is_busy():

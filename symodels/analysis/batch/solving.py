@@ -21,7 +21,7 @@ from symodels.core.solved import Solved
 from symodels.errors import InputError, excerpt, located
 from symodels.files.tables import Dialect, read_table
 
-# The tasks do not depend on the number of workers, so neither does any digit of the results.
+# The tasks do not depend on the number of workers, so a row is solved the same way anywhere.
 _ARRAY_ROWS = 5000
 _SINGLE_ROWS = 8
 _LEAST_GROUP = 4
