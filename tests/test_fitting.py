@@ -62,6 +62,19 @@ def test_demand_is_per_the_unit_whatever_the_spacing(per, days):
         assert fit.horizon == pytest.approx(175 / days)
 
 
+def test_rows_a_few_days_apart_are_days_unless_said_otherwise():
+    sampled = sm.fit(season()[::2])
+    assert "--rows 2" in sampled.warnings[0]
+    for fit in (sampled, sm.fit(season().resample("2D").sum(), rows=2)):
+        assert figures(fit) == pytest.approx((40, 90, 100), rel=1e-4)
+
+
+def test_a_decline_alone():
+    fit = sm.fit(season(fall="exponential")[90:])
+    assert (fit.mu, fit.gamma, fit.to_dict()["rise"]) == (0, 0, None)
+    assert demand_at(fit, np.array([50.0])) == pytest.approx(100 * np.exp(-1.5), rel=1e-4)
+
+
 def test_monthly_rows():
     sold = [15, 25, 35, 40, 40, 40, 36, 28, 20]
     for frequency in ("MS", "ME"):

@@ -52,7 +52,7 @@ def fit(
         str | None, typer.Option(metavar="C", help="The column of dates.")
     ] = None,
     rows: Annotated[
-        str | None, typer.Option(metavar=_UNITS, help="What one row covers, if not its spacing.")
+        str | None, typer.Option(metavar=f"{_UNITS}|DAYS", help="What one row covers.")
     ] = None,
     dates: Annotated[
         str | None, typer.Option(metavar="dmy|mdy|ymd", help="The order in the table's dates.")

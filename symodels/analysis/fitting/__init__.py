@@ -23,7 +23,7 @@ def fit(
     per: str = "day",
     by: str | None = None,
     date_column: str | None = None,
-    rows: str | None = None,
+    rows: str | int | None = None,
     dates: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -44,7 +44,7 @@ def fit(
         A column of stores. Gives each one's mean and deviation by weekday instead of a ramp.
     date_column : str, optional
         By default the column that holds dates.
-    rows : {"day", "week", "month"}, optional
+    rows : {"day", "week", "month"} or a number of days, optional
         How long the sales of one row took. By default the spacing of the dates.
     dates, decimal, encoding, sheet : str, optional
         The order in dates ("dmy", "mdy" or "ymd"), the decimal mark ("point" or "comma"), the

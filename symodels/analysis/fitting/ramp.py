@@ -123,10 +123,14 @@ def best_ramp(data: Rates, horizon: float) -> Ramp:
     width = float(np.min(scaled.hi - scaled.lo)) / 100
     has_rise = best.mu > width and best.up * best.mu > 1e-4
     has_fall = 1 - best.gamma > width and best.down * (1 - best.gamma) > 1e-4
+    mu, gamma = (
+        0.0 if corner < width else horizon if corner > 1 - width else corner * horizon
+        for corner in (best.mu * has_rise, best.gamma if has_fall else 1)
+    )
     return Ramp(
         best.level * size,
-        best.mu * horizon * has_rise,
-        best.gamma * horizon if has_fall else horizon,
+        mu,
+        gamma,
         best.rise,
         best.fall,
         best.up / horizon * has_rise,

@@ -157,8 +157,10 @@ def _stores(table: Table, name: str, used: Array) -> Array:
     return table.labels(name)[used]
 
 
-def spacing(days: Array, rows: str | None) -> tuple[int, str]:
+def spacing(days: Array, rows: str | int | None, notes: list[str]) -> tuple[int, str]:
     """What one row covers, given the distinct days in order: a count of "D" or "M"."""
+    if re.fullmatch(r"[1-9]\d{0,2}", str(rows)):
+        return int(str(rows)), "D"
     if rows is not None:
         return {"day": (1, "D"), "week": (7, "D"), "month": (1, "M")}[unit(rows, "--rows")]
     gaps = np.diff(days).astype(int)
@@ -171,10 +173,15 @@ def spacing(days: Array, rows: str | None) -> tuple[int, str]:
     usual = int(np.bincount(gaps).argmax())
     if usual % 7 == 0 and np.mean(gaps % usual == 0) > 0.6:
         return usual, "D"  # even if a holiday moved a date
-    return step, "D"
+    if 1 < step < 7:
+        notes.append(
+            f"The dates are {step} days apart, and each row was read as one day's sales. "
+            f"If it is the total of {step} days, give --rows {step}."
+        )
+    return step if step >= 7 else 1, "D"
 
 
-def unit(word: str, flag: str) -> str:
+def unit(word: object, flag: str) -> str:
     name = str(word).strip().lower().removesuffix("s")
     if name not in UNITS:
         raise InputError(f"{flag} takes day, week or month, not {excerpt(word)}.")

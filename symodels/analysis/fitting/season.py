@@ -129,9 +129,9 @@ class Fit:
         return fit_html(self)
 
 
-def fit_season(sales: Sales, per: str, rows: str | None) -> Fit:
+def fit_season(sales: Sales, per: str, rows: str | int | None) -> Fit:
     per, notes = unit(per, "--per"), list(sales.notes)
-    step = spacing(np.unique(sales.days), rows)
+    step = spacing(np.unique(sales.days), rows, notes)
     days, totals = totals_by_date(sales, step, notes)
     lo, hi, start = intervals(days, step, per)
     pattern = weekly_pattern(days, totals, notes) if step == (1, "D") else np.ones(len(days))

@@ -16,18 +16,18 @@ if TYPE_CHECKING:
 _LEAST_SPREAD = 1.0001 / 200
 
 
-def by_weekday(sales: Sales, per: str, rows: str | None) -> tuple[pd.DataFrame, list[str]]:
+def by_weekday(sales: Sales, per: str, rows: str | int | None) -> tuple[pd.DataFrame, list[str]]:
     """The table, with the stores in the order of their first rows, and warnings about it."""
     import pandas as pd
 
     if unit(per, "--per") != "day":
         raise InputError("--by gives demand for each day of the week. Leave out --per.")
-    if spacing(np.unique(sales.days), rows) != (1, "D"):
+    notes = list(sales.notes)
+    if spacing(np.unique(sales.days), rows, notes) != (1, "D"):
         raise InputError(
             "--by needs daily sales, but the dates are further apart. "
             "If each row is one day's sales, give --rows day."
         )
-    notes = list(sales.notes)
     codes, ids = pd.factorize(sales.stores)
     frame = pd.DataFrame(
         {"store": codes, "day": sales.days.astype(int), "sold": sales.values}
