@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 from collections import Counter
 from itertools import islice
@@ -68,6 +69,8 @@ def batch(
     from symodels.files.problems import read_settings
     from symodels.files.tables import Dialect
 
+    # Dask logs a traceback when it loses its scheduler; the batch says so in one line.
+    logging.getLogger("distributed.client").disabled = True
     require_writable([out, schedules], [file, table])
     base = Base.of(file).changed(read_settings(settings or []))
     dialect = Dialect(encoding, decimal, sheet=sheet)

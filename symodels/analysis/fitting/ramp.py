@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import ROUND_DOWN, ROUND_HALF_EVEN, Context
 from itertools import product
 from typing import NamedTuple
@@ -127,15 +127,10 @@ def best_ramp(data: Rates, horizon: float) -> Ramp:
         0.0 if corner < width else horizon if corner > 1 - width else corner * horizon
         for corner in (best.mu * has_rise, best.gamma if has_fall else 1)
     )
-    return Ramp(
-        best.level * size,
-        mu,
-        gamma,
-        best.rise,
-        best.fall,
-        best.up / horizon * has_rise,
-        best.down / horizon * has_fall,
-    )
+    up, down = best.up / horizon * has_rise, best.down / horizon * has_fall
+    ramp = Ramp(1.0, mu, gamma, best.rise, best.fall, up, down)
+    shape = ramp.mean(data.lo, data.hi)
+    return replace(ramp, level=float((data.weight * shape) @ data.rate / (data.weight @ shape**2)))
 
 
 def _pooled(data: Rates) -> Rates:
