@@ -47,7 +47,7 @@ def print_json(fields: dict[str, Any]) -> None:
 def save_plot(draw: Callable[[], Axes], path: Path) -> None:
     import matplotlib
 
-    from symodels.report.plots import save
+    from symodels.report.canvas import save
 
     matplotlib.use("agg")
     save(draw(), path)

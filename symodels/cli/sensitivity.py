@@ -8,20 +8,29 @@ from typing import Annotated
 
 import typer
 
-from symodels.cli.common import File, Json, Plot, Settings, open_problem, print_json, save_plot
+from symodels.cli.common import (
+    File,
+    Json,
+    Plot,
+    Settings,
+    open_problem,
+    print_json,
+    require_writable,
+    save_plot,
+)
 from symodels.errors import InputError, excerpt
 
 _VARY = "A key or parameter to vary; by default every number. Repeatable."
+Vary = Annotated[list[str] | None, typer.Option(metavar="KEY", help=_VARY)]
+By = Annotated[str, typer.Option(metavar="P,P,...", help="Changes in percent.")]
 
 
 def sensitivity(
     file: File,
     json: Json = False,
     settings: Settings = None,
-    vary: Annotated[list[str] | None, typer.Option(metavar="KEY", help=_VARY)] = None,
-    by: Annotated[
-        str, typer.Option(metavar="P,P,...", help="Changes in percent.")
-    ] = "-50,-25,25,50",
+    vary: Vary = None,
+    by: By = "-50,-25,25,50",
     plot: Plot = None,
     out: Annotated[
         Path | None, typer.Option("--out", "-o", metavar="F.csv", help="Save the table.")
@@ -40,10 +49,10 @@ def sensitivity(
     from symodels.report.study import study_text
     from symodels.report.tornado import plot_tornado
 
-    steps, problem = _percentages(by), open_problem(file, settings)
-    names = [name for group in vary for name in group.split(",")] if vary else None
+    require_writable([plot, out], [file])
+    steps, problem = read_percentages(by), open_problem(file, settings)
     with located(file):
-        study = Study(subject_of(problem), names, steps)
+        study = Study(subject_of(problem), read_names(vary), steps)
     if plot and study.base.figures:
         save_plot(lambda: plot_tornado(study), plot)
     elif plot:
@@ -57,7 +66,11 @@ def sensitivity(
     raise typer.Exit(0 if study.base.status in ("optimal", "partial") else 1)
 
 
-def _percentages(text: str) -> list[float]:
+def read_names(vary: list[str] | None) -> list[str] | None:
+    return [name for group in vary for name in group.split(",")] if vary else None
+
+
+def read_percentages(text: str) -> list[float]:
     parts = text.replace("\N{MINUS SIGN}", "-").replace("%", "").split(",")
     try:
         steps = [float(part) for part in parts]

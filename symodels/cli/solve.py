@@ -7,13 +7,25 @@ from typing import Annotated
 
 import typer
 
-from symodels.cli.common import File, Json, Plot, Settings, open_problem, print_json, save_plot
+from symodels.cli.common import (
+    File,
+    Json,
+    Plot,
+    Settings,
+    open_problem,
+    print_json,
+    require_writable,
+    save_plot,
+)
+from symodels.errors import InputError
 
 _METHODS = (
     "The procedure. rolling-eoq: roots (default) or trust-region. "
     "finite-horizon: newton (default) or shooting. "
     "discounted-epq: lagrange (default) or trust-region."
 )
+Method = Annotated[str | None, typer.Option(metavar="M", help=_METHODS)]
+_KINDS = "What --plot shows: stock, cost, orders, strategies, deliveries or tornado."
 Truncate = Annotated[
     int | None,
     typer.Option(
@@ -26,10 +38,11 @@ def solve(
     file: File,
     json: Json = False,
     settings: Settings = None,
-    method: Annotated[str | None, typer.Option(metavar="M", help=_METHODS)] = None,
+    method: Method = None,
     digits: Annotated[int | None, typer.Option(metavar="N", help="Refine to N digits.")] = None,
     truncate: Truncate = None,
     plot: Plot = None,
+    kind: Annotated[str | None, typer.Option(metavar="K", help=_KINDS)] = None,
     out: Annotated[
         Path | None, typer.Option("--out", "-o", metavar="F.csv", help="Save the schedule.")
     ] = None,
@@ -42,9 +55,12 @@ def solve(
     """
     from symodels.files.output import write_csv
 
+    if kind and not plot:
+        raise InputError("--kind chooses what --plot shows. Add --plot F.png.")
+    require_writable([plot, out], [file])
     result = open_problem(file, settings).solve(method, digits=digits, truncate=truncate)
     if plot and result.rows:
-        save_plot(result.plot, plot)
+        save_plot(lambda: result.plot(kind), plot)
     if out and result.rows:
         write_csv(out, list(result.columns), result.rows)
     if (plot or out) and not result.rows:

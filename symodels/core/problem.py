@@ -306,6 +306,16 @@ class Problem:
         given = [f"{name}={value!r}" for name, value in self.to_dict().items() if name != "model"]
         return f"{type(self).__name__}({', '.join(given)})"
 
+    def __str__(self) -> str:
+        from symodels.report.inputs import problem_text
+
+        return problem_text(self)
+
+    def _repr_markdown_(self) -> str:
+        from symodels.report.inputs import problem_markdown
+
+        return problem_markdown(self)
+
 
 def build(kind: type[Problem], keys: Mapping[str, Any], source: str | None) -> Problem:
     """A problem whose messages name the file that it came from."""

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -97,11 +98,52 @@ class Result:
             fields["precise"] = {"cost": str(self.cost), **{"schedule": digits}}
         return dict(to_json(fields))
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the stock and the backlog over time, on new axes unless `ax` is given."""
+    def plot(
+        self, kind: str | None = None, ax: Axes | None = None, *, cycle: int | None = None
+    ) -> Axes:
+        """Draw the plan, on new axes unless `ax` is given.
+
+        Parameters
+        ----------
+        kind : str, optional
+            ``"stock"``, the default: stock and backlog over time, with demand and its phases.
+            ``"deliveries"``, the default of `vmi`: deliveries and the simulated stock band.
+            ``"cost"``: the cost around the optimum, with the case boundaries.
+            ``"orders"``: the least cost for each number of orders or visits.
+            ``"strategies"``: the policies, cases or visit days compared.
+            ``"tornado"``: how the cost moves with each input.
+        ax : matplotlib.axes.Axes, optional
+        cycle : int, optional
+            The cycle that ``"cost"`` shows, counted from 1.
+        """
         from symodels.report.plots import plot_result
 
-        return plot_result(self, ax)
+        return plot_result(self, kind, ax, cycle)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        case: str | int | None = None,
+        vary: str | Iterable[str] | None = None,
+        by: float | Iterable[float] = (-50, -25, 25, 50),
+    ) -> None:
+        """Write the inputs, plan, plots, checks, sensitivity and derivation as one HTML file.
+
+        Parameters
+        ----------
+        path : str or path
+        title : str, optional
+            By default the name of the problem's file.
+        case : str or int, optional
+            As in `Problem.derive`.
+        vary, by : optional
+            As in `Problem.sensitivity`.
+        """
+        from symodels.report.page import write_report
+
+        write_report(self, path, title=title, case=case, vary=vary, by=by)
 
     def __getattr__(self, name: str) -> Any:
         if name in vars(self).get("details", ()):
@@ -112,6 +154,11 @@ class Result:
         from symodels.report.text import result_text
 
         return result_text(self)
+
+    def _repr_html_(self) -> str:
+        from symodels.report.markup import result_html
+
+        return result_html(self)
 
 
 def to_json(value: Any) -> Any:

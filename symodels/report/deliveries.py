@@ -6,33 +6,29 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from symodels.report.canvas import AMBER, BLUE, axes
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from symodels.core.result import Result
 
-#: From the Okabe-Ito palette, which stays distinct under colour blindness.
-_BLUE, _AMBER = "#0072B2", "#E69F00"
-
 
 def plot_deliveries(result: Result, ax: Axes | None = None) -> Axes:
     """Each day's delivery, expected lost sales, and end stock with its simulated 5-95% band."""
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(figsize=(8, 4), layout="constrained")[1]
+    ax = axes(ax)
     plan = {name: np.array(column, float) for name, column in result.columns.items()}
     day, simulated = plan["day"], result.problem.simulate(plan, runs=20_000).columns
-    bars = ax.bar(day, plan["delivery"], width=0.5, color=_AMBER, label="delivery")
+    bars = ax.bar(day, plan["delivery"], width=0.5, color=AMBER, label="delivery")
     labels = [f"{n:,.0f}" if v else "" for n, v in zip(plan["units"], plan["visit"], strict=True)]
     ax.bar_label(bars, labels, fontsize="small", padding=2, zorder=5)
     # The band runs a little past the first and last day, so that a single day has one.
     span = np.concatenate([[0.6], day, [day[-1] + 0.4]])
     low, high = (np.pad(simulated[name], 1, mode="edge") for name in ("stock_5", "stock_95"))
     band = ax.fill_between(
-        span, low, high, color=_BLUE, alpha=0.18, linewidth=0, zorder=1.5, label="end stock, 5-95%"
+        span, low, high, color=BLUE, alpha=0.18, linewidth=0, zorder=1.5, label="end stock, 5-95%"
     )
-    stock = ax.plot(day, plan["end_stock"], "o-", color=_BLUE, label="expected end stock")
+    stock = ax.plot(day, plan["end_stock"], "o-", color=BLUE, label="expected end stock")
     lost = ax.plot(day, plan["lost_sales"], "x--", color="black", label="expected lost sales")
     title = f"vmi: cost {float(result.cost):.6g}, fill rate {result.fill_rate:.1%}"
     ax.set(xlabel="day", ylabel="units", xticks=day, title=title, xlim=(0.5, day[-1] + 0.5))

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import base64
-import io
+from functools import partial
 from html import escape
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symodels.report.plots import BLUE, ORANGE
+from symodels.report.canvas import BLUE, ORANGE, axes, data_uri
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,17 +19,9 @@ if TYPE_CHECKING:
 _NAMED_STORES = 8
 
 
-def _axes(ax: Axes | None) -> Axes:
-    if ax is not None:
-        return ax
-    import matplotlib.pyplot as plt
-
-    return plt.subplots(figsize=(8, 4), layout="constrained")[1]
-
-
 def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
     """The sales as points, hollow where rows are missing, and the ramp through them."""
-    ax, points = _axes(ax), fit.points
+    ax, points = axes(ax), fit.points
     whole, size = points.coverage > 0.9, 22 if len(points) < 120 else 8
     ax.scatter(points.t[whole], points.observed[whole], size, BLUE, label="sales")
     if not whole.all():
@@ -49,7 +40,7 @@ def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
 
 def plot_weekdays(stores: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """Each store's mean demand through the week."""
-    ax, means = _axes(ax), stores.filter(like="mean_demand_").to_numpy()
+    ax, means = axes(ax), stores.filter(like="mean_demand_").to_numpy()
     days = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"][: means.shape[1]]
     if len(stores) <= _NAMED_STORES:
         legend = ax.legend(ax.plot(days, means.T, marker="o"), list(map(str, stores["id"])))
@@ -67,17 +58,12 @@ def plot_weekdays(stores: pd.DataFrame, ax: Axes | None = None) -> Axes:
 
 def fit_html(fit: Fit) -> str:
     """The figures and the plot, for a notebook."""
-    from matplotlib.figure import Figure
-
-    figure, image = Figure(figsize=(7, 3.4), layout="constrained"), io.BytesIO()
-    plot_fit(fit, figure.subplots())
-    figure.savefig(image, format="png", dpi=100)
     facts = [*fit._facts().items(), *(("warning", warning) for warning in fit.warnings)]
     left = 'style="text-align: left"'
     rows = "".join(
         f"<tr><th {left}>{n}</th><td {left}>{escape(text)}</td></tr>" for n, text in facts
     )
-    source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+    source = data_uri(partial(plot_fit, fit), 3.4, dpi=90)
     return (
         f'<table class="tex2jax_ignore mathjax_ignore">{rows}</table>'
         f'<img alt="The sales and the fitted ramp" src="{source}">'

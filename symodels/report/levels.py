@@ -4,26 +4,22 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from symodels.report.canvas import PALETTE, axes
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from symodels.models.own import ModelResult
 
-#: The Okabe-Ito palette, which stays distinct under colour blindness.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-
 
 def plot_levels(result: ModelResult, ax: Axes | None = None) -> Axes:
     """One curve for each phase, with the decisions that end a phase marked."""
     curves = list(result._curves())
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(figsize=(8, 4), layout="constrained")[1]
+    ax = axes(ax)
     colours: dict[str, str] = {}
     for name, times, levels in curves:
         label = None if name in colours else _literal(name)
-        colour = colours.setdefault(name, _COLOURS[len(colours) % len(_COLOURS)])
+        colour = colours.setdefault(name, PALETTE[len(colours) % len(PALETTE)])
         ax.plot(times, levels, color=colour, label=label)
         ax.fill_between(times, levels, color=colour, alpha=0.2, linewidth=0)
     model = result.model.declaration

@@ -16,26 +16,33 @@ def study_text(study: Study) -> str:
     blocks = [f"{study.subject.title}: {base.status}"]
     if base.message:
         blocks[0] += "\n" + textwrap.fill(base.message, 100)
-    cased = any(row["case"] for row in study.rows)
     if base.figures:
         blocks.append(table_text([{**base.figures, **({"case": base.case} if base.case else {})}]))
-    rows = []
+    if rows := change_rows(study):
+        heading = "changes in percent" if base.figures else "variations"
+        blocks.append(f"{heading}\n{annotated_table_text(rows, labels=2)}")
+    if rows := elasticity_rows(study):
+        blocks.append(f"elasticities: percent per percent, at the optimum\n{table_text(rows)}")
+    return "\n\n".join(blocks)
+
+
+def change_rows(study: Study) -> list[dict[str, Any]]:
+    """Each variation's changes; or its figures, if the base has none to compare with."""
+    rows, cased = [], any(row["case"] for row in study.rows)
     for row in study.rows:
         cells = {"parameter": row["parameter"], "change": f"{row['change']:+g}%"}
         for name in study.figures:
-            cells[name] = _signed(row[f"{name}_change"], 2) if base.figures else row[name]
+            cells[name] = _signed(row[f"{name}_change"], 2) if study.base.figures else row[name]
         cells |= {"case": _short(row["case"])} if cased else {}
         rows.append(cells | {"status": row["status"], "message": row["message"]})
-    if rows:
-        heading = "changes in percent" if base.figures else "variations"
-        blocks.append(f"{heading}\n{annotated_table_text(rows, labels=2)}")
-    if study.elasticities:
-        rows = [
-            {name: v if name == "parameter" else _signed(v, 4) for name, v in row.items()}
-            for row in study.elasticities
-        ]
-        blocks.append(f"elasticities: percent per percent, at the optimum\n{table_text(rows)}")
-    return "\n\n".join(blocks)
+    return rows
+
+
+def elasticity_rows(study: Study) -> list[dict[str, Any]]:
+    return [
+        {name: v if name == "parameter" else _signed(v, 4) for name, v in row.items()}
+        for row in study.elasticities
+    ]
 
 
 def _signed(value: float | None, decimals: int) -> Any:

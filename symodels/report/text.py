@@ -7,6 +7,10 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import sympy as sp
+
+from symodels.core.result import to_json
+
 if TYPE_CHECKING:
     from symodels.core.result import Result
     from symodels.numeric.checks import Checks
@@ -51,45 +55,53 @@ def checks_text(checks: Checks) -> str:
     return f"checks {'passed' if checks.passed else 'FAILED'}: {', '.join(found)}" if found else ""
 
 
-def _truncation_text(report: Mapping[str, Any]) -> str:
-    rows = [
-        {name: v if name == "figure" else f"{v:.7g}" for name, v in row.items()}
-        for row in report["figures"]
-    ]
-    lines = [f"truncation at order {report['order']}", table_text(rows)]
-    if report["plan_cost"] is not None:
-        lines.append(f"in the exact model this plan costs {report['plan_cost']:.7g}")
-    return "\n".join(lines)
+def amounts_of(result: Result) -> dict[str, Any]:
+    """The cost, its parts (indented), and the model's other figures."""
+    amounts = {"cost": result.cost, **{f"  {name}": v for name, v in result.parts.items()}}
+    amounts |= {name: v for name, v in result.details.items() if isinstance(v, int | float)}
+    return dict(to_json(amounts))
+
+
+def detail_tables(result: Result) -> dict[str, list[dict[str, Any]]]:
+    """The tables that only some results have, by heading."""
+    details = to_json(result.details)
+    tables = {
+        name: rows
+        for name, rows in details.items()
+        if isinstance(rows, list) and rows and isinstance(rows[0], dict)
+    }
+    if "figures" in (cut := details.get("truncation", {})):
+        tables[f"truncation at order {cut['order']}"] = [
+            {n: v if v is None or n == "figure" else f"{v:.7g}" for n, v in row.items()}
+            for row in cut["figures"]
+        ]
+    return tables
+
+
+def remarks_of(result: Result) -> list[str]:
+    """What is said of a result besides its message and its checks."""
+    notes = []
+    if (cost := result.details.get("truncation", {}).get("plan_cost")) is not None:
+        notes.append(f"in the exact model this plan costs {cost:.7g}")
+    if isinstance(result.cost, sp.Float):
+        notes.append(f"cost in full: {result.cost!s}")
+    if result.details.get("uniqueness", {}).get("holds"):
+        notes.append("the paper's conditions for a unique optimum hold")
+    return notes + [f"warning: {w}" for w in result.warnings if w != result.message]
 
 
 def result_text(result: Result) -> str:
-    fields = result.to_dict()
     blocks = [f"{result.model}: {result.status}"]
     if result.message:
         blocks[0] += "\n" + textwrap.fill(result.message, 100)
-    if rows := fields["schedule"]:
+    if rows := result.rows:
         blocks.append(table_text(rows))
-        amounts = {"cost": fields["cost"]}
-        amounts |= {f"  {name}": value for name, value in fields["parts"].items()}
-        amounts |= {name: v for name, v in result.details.items() if isinstance(v, int | float)}
+        amounts = amounts_of(result)
         cells = column_text(list(amounts.values()))
         width = max(map(len, amounts)) + 2 + max(map(len, cells))
         lines = zip(amounts, cells, strict=True)
         blocks.append("\n".join(n.replace("_", " ") + c.rjust(width - len(n)) for n, c in lines))
-    for name, table in fields.items():
-        if (
-            name in result.details
-            and isinstance(table, list)
-            and table
-            and isinstance(table[0], dict)
-        ):
-            blocks.append(f"{name}\n{annotated_table_text(table)}")
-    if "figures" in fields.get("truncation", ()):
-        blocks.append(_truncation_text(fields["truncation"]))
+    blocks += [f"{name}\n{annotated_table_text(t)}" for name, t in detail_tables(result).items()]
     notes = [checks_text(result.checks)] * bool(rows)
-    if "precise" in fields:
-        notes.append(f"cost in full: {fields['precise']['cost']}")
-    if result.details.get("uniqueness", {}).get("holds"):
-        notes.append("the paper's conditions for a unique optimum hold")
-    notes += [textwrap.fill(f"warning: {w}", 100) for w in result.warnings if w != result.message]
+    notes += [textwrap.fill(note, 100, break_long_words=False) for note in remarks_of(result)]
     return "\n\n".join(filter(None, [*blocks, "\n".join(filter(None, notes))]))

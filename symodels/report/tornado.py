@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from symodels.errors import InputError, excerpt, suggestion
-from symodels.report.plots import BLUE, ORANGE
+from symodels.report.canvas import BLUE, ORANGE, axes, bars_height
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,11 +42,7 @@ def plot_tornado(study: Study, figure: str | None = None, ax: Axes | None = None
                 _step(row["change"])
             )
     names = sorted(bars, key=lambda n: max([0, *bars[n].values()]) - min([0, *bars[n].values()]))
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        height = min(1.6 + 0.38 * len(names), 40)
-        ax = plt.subplots(figsize=(8, height), layout="constrained")[1]
+    ax = axes(ax, bars_height(len(names)))
     widest = max(map(abs, study.steps)) or 1
     for step in sorted(study.steps):
         places = [i for i, name in enumerate(names) if step in bars[name]]
