@@ -8,10 +8,17 @@ from typing import TYPE_CHECKING, Any
 from symodels.errors import AccuracyWarning, InputError
 
 if TYPE_CHECKING:
+    from symodels.analysis.batch import solve_many
+    from symodels.analysis.fitting import fit
     from symodels.core.result import Result
     from symodels.files.problems import load
+    from symodels.models.discounted import DiscountedEPQ
     from symodels.models.finite import FiniteHorizon
+    from symodels.models.own import Model
     from symodels.models.rolling import RollingEOQ
+    from symodels.models.seasonal import SeasonalEPQ
+    from symodels.models.vmi import VMI
+    from symodels.proofs import check_convexity, check_formula, check_solution, verify
     from symodels.symbolic.phase import Phase, level, t
 
 __version__ = "0.1.0"
@@ -19,33 +26,43 @@ __version__ = "0.1.0"
 # Names are imported on first use, so that `symodels --help` need not wait for SymPy.
 _HOMES = {
     "DiscountedEPQ": "models.discounted",
+    "FiniteHorizon": "models.finite",
     "Model": "models.own",
+    "Phase": "symbolic.phase",
+    "Result": "core.result",
+    "RollingEOQ": "models.rolling",
     "SeasonalEPQ": "models.seasonal",
     "VMI": "models.vmi",
     "check_convexity": "proofs",
     "check_formula": "proofs",
     "check_solution": "proofs",
     "fit": "analysis.fitting",
-    "solve_many": "analysis.batch",
-    "verify": "proofs",
-    "FiniteHorizon": "models.finite",
-    "Phase": "symbolic.phase",
-    "Result": "core.result",
-    "RollingEOQ": "models.rolling",
     "level": "symbolic.phase",
     "load": "files.problems",
+    "solve_many": "analysis.batch",
     "t": "symbolic.phase",
+    "verify": "proofs",
 }
 __all__ = [
+    "VMI",
     "AccuracyWarning",
+    "DiscountedEPQ",
     "FiniteHorizon",
     "InputError",
+    "Model",
     "Phase",
     "Result",
     "RollingEOQ",
+    "SeasonalEPQ",
+    "check_convexity",
+    "check_formula",
+    "check_solution",
+    "fit",
     "level",
     "load",
+    "solve_many",
     "t",
+    "verify",
 ]
 
 
