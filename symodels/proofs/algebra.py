@@ -10,6 +10,8 @@ import sympy as sp
 from symodels.proofs.normal import factors, normal, power_of, terms, times
 from symodels.symbolic.gather import gather
 
+_FACTORED_TERMS, _FACTORED_SYMBOLS = 30, 7
+
 
 def cleared(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """An expanded sum as a numerator with no sum in any denominator, and that denominator."""
@@ -50,10 +52,36 @@ def _masked(exprs: Sequence[sp.Expr]) -> tuple[list[sp.Expr], dict[sp.Expr, sp.E
     return [mask(expr) for expr in exprs], {name: atom for atom, name in masks.items()}
 
 
-def quotient(a: sp.Expr, b: sp.Expr) -> sp.Expr:
-    """The ratio of two expanded sums, in lowest terms and factored."""
-    (top, bottom), atoms = _masked([a, b])
-    return sp.factor(top / bottom).xreplace(atoms)
+def factored(expr: sp.Expr) -> sp.Expr:
+    """An expanded sum as a product, if it is small enough to be factored quickly."""
+    (masked,), atoms = _masked([expr])
+    small = len(terms(expr)) <= _FACTORED_TERMS and len(masked.free_symbols) <= _FACTORED_SYMBOLS
+    return sp.factor(masked).xreplace(atoms) if small else expr
+
+
+def quotient(a: sp.Expr, b: sp.Expr) -> sp.Expr | None:
+    """The ratio of two expanded sums, if all or most of them cancels."""
+    masked, atoms = _masked([a, b])
+    (a_front, top), (b_front, bottom) = map(_content, masked)
+    symbols = list(sp.ordered(sp.Tuple(top, bottom).free_symbols)) or [sp.Dummy()]
+    polynomials = sp.ring(symbols, sp.QQ)[0]
+    p, q = polynomials(top), polynomials(bottom)
+    if not p % q:
+        p, q = p.quo(q), polynomials.one
+    elif not q % p:
+        p, q = polynomials.one, q.quo(p)
+    elif len(symbols) <= _FACTORED_SYMBOLS:
+        p, q = p.cancel(q)
+    else:
+        return None
+    return (a_front / b_front * p.as_expr() / q.as_expr()).xreplace(atoms)
+
+
+def _content(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """A sum of products of powers of symbols, as one such product times a polynomial."""
+    powers = [term.as_powers_dict() for term in terms(expr)]
+    front = sp.Mul(*(x ** min(power.get(x, 0) for power in powers) for x in expr.free_symbols))
+    return front, times(1 / front, expr)
 
 
 def reduced(
@@ -67,7 +95,7 @@ def reduced(
     while expr != 0:
         for i, zero in enumerate(zeros):
             counts = Counter(n / m for n in terms(expr) for m in terms(zero) if m != 0)
-            good = [q for q, hits in counts.items() if 2 * hits > len(terms(zero))]
+            good = [q for q, hits in counts.items() if 2 * hits >= len(terms(zero))]
             good.sort(key=lambda q: (-counts[q], sp.default_sort_key(q)))
             rests = (expr - times(q, zero) for q in good if _safe(q, divisor))
             rest = next((r for r in rests if r == 0 or len(terms(r)) < len(terms(expr))), None)

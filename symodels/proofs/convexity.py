@@ -57,9 +57,6 @@ def simplified(expr: sp.Expr, region: Region) -> sp.Expr:
     This is the general step from a Hessian to the Hessian at a stationary point.
     """
 
-    def nonzero(factor: sp.Expr) -> bool:
-        return abs(region.signs.of(factor) or 0) == POSITIVE
-
     expr = region.signs.resolved(expr).xreplace(region.known)
     if not region.equations:
         return expr
@@ -67,7 +64,7 @@ def simplified(expr: sp.Expr, region: Region) -> sp.Expr:
     for form in (expanded, normal):
         top, bottom = cleared(form(expr))
         zeros = [cleared(form(zero.xreplace(region.known)))[0] for zero in region.equations]
-        rest, used = reduced(top, zeros, nonzero)
+        rest, used = reduced(top, zeros, region.signs.nonzero)
         if used and not rest.has(ANCHOR):
             forms.append((len(terms(rest)), tidy(rest) / bottom))
             if form is expanded and len(terms(rest)) <= 3:

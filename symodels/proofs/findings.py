@@ -59,8 +59,12 @@ def searched(
                 f"hypotheses hold and the formulas are defined, {where}."
             )
             return Verdict("undecided", summary, steps, details=details)
+        count = str(found.tried)
+        if region.equations:
+            # Whether a start converges can hang on rounding, so the exact count is not stable.
+            count = f"at least {count[0].ljust(len(count), '0')}"
         summary = (
-            f"No proof was found, and no counterexample among {found.tried} {kind} "
+            f"No proof was found, and no counterexample among {count} {kind} "
             f"(seed {SEED}), {where}."
         )
         return Verdict("supported", summary, steps, details=details)

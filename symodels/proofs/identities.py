@@ -15,7 +15,6 @@ from symodels.proofs.findings import equation, figure, searched, shown
 from symodels.proofs.normal import ANCHOR, TooLarge, expanded, normal
 from symodels.proofs.region import Region
 from symodels.proofs.search import Test
-from symodels.proofs.signs import POSITIVE
 from symodels.proofs.verdict import Step, Verdict
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.cases import Case
@@ -60,16 +59,13 @@ def _definitions(printed: sp.Basic, where: Mapping[sp.Expr, sp.Expr]) -> list[sp
 def is_zero(expr: sp.Expr, region: Region, guards: int = _MAX_GUARDS) -> bool:
     """Whether an expression provably vanishes throughout a region, branch by branch."""
 
-    def nonzero(factor: sp.Expr) -> bool:
-        return abs(region.signs.of(factor) or 0) == POSITIVE
-
     def numerator(part: sp.Expr) -> sp.Expr:
         return cleared(expanded(normal(part).xreplace(region.known)))[0]
 
     try:
         rest = numerator(expr)
         if rest != 0 and region.equations:
-            rest = reduced(rest, [numerator(e) for e in region.equations], nonzero)[0]
+            rest = reduced(rest, [numerator(e) for e in region.equations], region.signs.nonzero)[0]
         if rest == 0 or not rest.has(Switch):
             return bool(rest == 0)
         rest = region.signs.resolved(rest)
@@ -161,18 +157,14 @@ class Condition:
                 cleared(expanded(normal(self.region.signs.resolved(e)).xreplace(self.region.known)))
                 for e in (self.derivative, printed)
             )
-            if a == 0 or b == 0:
+            ratio = None if a == 0 or b == 0 else quotient(a, b)
+            if ratio is None:
                 return None
-            factor = quotient(a, b) * below_b / below_a
-            # A quotient that did not cancel has a denominator that vanishes with the condition.
-            parts = (part.as_base_exp()[0] for part in sp.Mul.make_args(quotient(a, b)))
-            if factor.has(ANCHOR) or not all(self.region.signs.of(part) for part in parts):
-                return None
-            return (
-                tidy(expanded(factor))
-                if abs(self.region.signs.of(factor) or 0) == POSITIVE
-                else None
-            )
+            factor = ratio * below_b / below_a
+            # A denominator that can vanish would hide further roots of the printed condition.
+            parts = [factor, *(part.as_base_exp()[0] for part in sp.Mul.make_args(ratio))]
+            sound = not factor.has(ANCHOR) and all(map(self.region.signs.nonzero, parts))
+            return tidy(expanded(factor)) if sound else None
         except TooLarge:
             return None
 
@@ -221,7 +213,8 @@ class Levels:
         rows = zip(self.names, levels, self.parts, signs, strict=True)
         for i, (name, formula, part, sign) in enumerate(rows):
             stock = sp.Function(name)
-            inside = replace(self.region, ranges={t: (0, 5), **self.region.ranges})
+            first, last = (self.region.ranges.get(end, (0, 0)) for end in (part.lo, part.hi))
+            inside = replace(self.region, ranges={**self.region.ranges, t: (first[0], last[1])})
             inside = inside.assuming(sp.Le(part.lo, t), sp.Le(t, part.hi))
             rate = sign * substitute(part.rate, {level: sign * formula})
             checks.append(

@@ -190,7 +190,7 @@ def _shifted(factor: sp.Expr, degree: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
 
 
 def _by_parts(f: sp.Expr, others: list[sp.Expr], x: sp.Symbol) -> sp.Expr | None:
-    """A primitive of a weight times a primitive or a logarithm, if the weight has one in closed form."""
+    """A primitive of a weight times a primitive or a logarithm, if the weight has a closed one."""
     inner = others[0]
     if len(others) == 1 and isinstance(inner, sp.log) and (k := slope(inner.args[0], x)):
         weight = _of_product(f / inner, x)

@@ -13,7 +13,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symodels.proofs.algebra import cleared, quotient
+from symodels.proofs.algebra import cleared, factored
 from symodels.proofs.normal import ANCHOR, TooLarge, expanded, factors, normal, times
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.lowering import lower
@@ -36,7 +36,6 @@ Sign = int | None
 
 #: How many subexpressions one argument may look at.
 _MAX_VISITS = 30_000
-_MAX_FACTORED_TERMS = 30
 _DEPTH = 3
 
 
@@ -77,12 +76,17 @@ class Signs:
         self._meanings: dict[sp.Symbol, sp.Expr] = {}
         self._reasons: list[str] = []
         self._budget = _MAX_VISITS
+        self._given: dict[sp.Expr, Sign] = {}
         self._facts: list[tuple[sp.Expr, sp.Rel]] = []
         kept = [relation for relation in relations if not self._use_up(relation)]
         for relation in kept:
             top, bottom = cleared(expanded(substitute(gap(relation), self._gaps)))
             if (side := self._sign(bottom, 0, False)) and top.is_Add:
                 self._facts.append((top if side > 0 else -top, relation))
+            elif side:
+                number, atom = top.as_coeff_Mul()
+                known = [side, self._sign(number, 0, False), 1 + is_strict(relation)]
+                self._given[atom] = _product(known)
 
     def _use_up(self, relation: sp.Rel) -> bool:
         """Solve an inequality for a symbol, unless that would lose the symbol's own sign."""
@@ -107,6 +111,9 @@ class Signs:
     def of(self, expr: sp.Expr) -> Sign:
         """The sign of an expression in the working form, wherever it is defined."""
         return self.argue(expr)[0]
+
+    def nonzero(self, expr: sp.Expr) -> bool:
+        return abs(self.of(expr) or 0) == POSITIVE
 
     def argue(self, expr: sp.Expr) -> tuple[Sign, list[str]]:
         """The sign, and the rules beyond the signs of terms and factors that showed it."""
@@ -135,6 +142,8 @@ class Signs:
         self._budget -= 1
         if self._budget < 0:
             raise TooLarge
+        if facts and self._given.get(expr) and not expr.is_positive:
+            return self._given[expr]
         if expr.is_Symbol or expr.is_number:
             tests = (expr.is_zero, expr.is_positive, expr.is_negative, expr.is_nonnegative)
             return next((s for s, holds in zip((0, 2, -2, 1), tests, strict=True) if holds), None)
@@ -231,9 +240,7 @@ class Signs:
         return all(abs(self._sign(base, 0, False) or 0) == POSITIVE for base in below)
 
     def _by_factors(self, expr: sp.Expr, depth: int, facts: bool) -> Sign:
-        if len(expr.args) > _MAX_FACTORED_TERMS:
-            return None
-        product = quotient(expr, sp.S.One)
+        product = factored(expr)
         sums = [f for f in factors(product) if f.as_base_exp()[0].is_Add]
         if len(sums) == 1 and sums[0].is_Add:
             return None

@@ -61,11 +61,21 @@ class Section(NamedTuple):
     legend: Mapping[str, sp.Expr] = MappingProxyType({})
 
 
+class _Name(sp.Symbol):
+    """The name of an integral, which sorts after the coefficients of a product."""
+
+    __slots__ = ()
+
+    @classmethod
+    def class_key(cls) -> tuple[int, int, str]:
+        return 5, 0, cls.__name__
+
+
 def _integrals(expr: sp.Basic) -> Iterator[sp.Integral]:
     """The outermost integrals, in a reproducible order."""
     if isinstance(expr, sp.Integral):
         yield expr
-    else:
+    elif expr.has(sp.Integral):
         for arg in sp.ordered(expr.args) if expr.is_Add or expr.is_Mul else expr.args:
             yield from _integrals(arg)
 
@@ -96,7 +106,7 @@ def with_named_integrals(sections: Sequence[Section]) -> list[Section]:
     every = [formula for section in sections for formula in formulas(section)]
     uses = Counter(integral for formula in every for integral in _integrals(formula))
     taken = {x.name for formula in every for x in formula.atoms(sp.Symbol)}
-    spare = (sp.Symbol(f"J_{i}") for i in count(1) if not {f"J_{i}", f"J{i}"} & taken)
+    spare = (_Name(f"J_{i}") for i in count(1) if not {f"J_{i}", f"J{i}"} & taken)
     names: dict[sp.Integral, sp.Symbol] = {}
     found = []
     for section in sections:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 import sympy as sp
 
 from symodels.symbolic.printing import latex, name_latex, ordered_terms
 
 #: The width of a row, in units of about one letter.
-PAGE = 80
+PAGE = 77
 _INDENT = 4
 _NARROWEST = 24
 
@@ -27,6 +28,7 @@ _WIDTHS = {
 }
 
 
+@lru_cache(4096)
 def width(source: str) -> float:
     """Roughly how wide LaTeX sets some mathematics."""
     tokens = iter(_TOKEN.findall(source))

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter, greek_letters_set
 from sympy.printing.str import StrPrinter
 
+_CACHE_SIZE = 20_000
 _ESCAPES = {
     **{char: "\\" + char for char in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -82,16 +84,17 @@ def _sign_in_front(term: sp.Expr) -> sp.Expr:
     return sp.Mul(number * (-1) ** sum(flips), *factors)
 
 
-def ordered_terms(expr: sp.Expr) -> list[sp.Expr]:
+@lru_cache(_CACHE_SIZE)
+def ordered_terms(expr: sp.Expr) -> tuple[sp.Expr, ...]:
     """A sum's terms as they are printed, with a positive one first: ``x - t``, not ``-t + x``."""
     terms = [_sign_in_front(term) for term in expr.as_ordered_terms()]
     first = next((i for i, term in enumerate(terms) if not term.could_extract_minus_sign()), 0)
-    return [terms[first], *terms[:first], *terms[first + 1 :]]
+    return (terms[first], *terms[:first], *terms[first + 1 :])
 
 
 class _Text(StrPrinter):
     def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
-        return ordered_terms(expr)
+        return list(ordered_terms(expr))
 
     def _print_Dummy(self, expr: sp.Dummy) -> str:
         return str(expr.name)
@@ -112,8 +115,14 @@ class _Text(StrPrinter):
 
 
 class _Latex(LatexPrinter):
+    def _print(self, expr: Any, **settings: Any) -> str:
+        # Breaking a formula into rows prints its parts again at every level.
+        if isinstance(expr, sp.Basic) and expr.args and not settings:
+            return latex(expr)
+        return str(super()._print(expr, **settings))
+
     def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
-        return ordered_terms(expr)
+        return list(ordered_terms(expr))
 
     def _needs_mul_brackets(self, expr: sp.Expr, first: bool = False, last: bool = False) -> bool:
         # An integral ends at its differential, so what follows it needs no brackets.
@@ -182,5 +191,6 @@ def text(expr: sp.Basic) -> str:
     return str(_Text().doprint(expr))
 
 
+@lru_cache(_CACHE_SIZE, typed=True)
 def latex(expr: sp.Basic) -> str:
-    return str(_Latex().doprint(expr))
+    return str(LatexPrinter._print(_Latex(), expr))
