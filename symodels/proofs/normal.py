@@ -18,8 +18,10 @@ from symodels.symbolic.calculus import diff
 from symodels.symbolic.lowering import lower
 from symodels.symbolic.nodes import (
     CACHE_SIZE,
+    Comb,
     Growth,
     Held,
+    Impulse,
     Int,
     Primitive,
     bind,
@@ -131,9 +133,12 @@ def _variable(index: int) -> sp.Dummy:
 
 
 def _integral(f: sp.Expr, bound: sp.Symbol, lo: sp.Expr, hi: sp.Expr) -> sp.Expr:
+    f = lower(f, True)
+    if f.has(Comb, Impulse):  # a sum or a jump has no primitive in the ordinary sense
+        return bind(f, bound, lower(lo), lower(hi))
     taken = sp.Tuple(f, lo, hi).atoms(sp.Dummy)
     x = next(v for v in map(_variable, count()) if v not in taken)
-    primitive = _primitive(normal(f.xreplace({bound: x})), x)
+    primitive = _primitive(normal(substitute(f, {bound: x})), x)
     first, last = (expanded(substitute(primitive, {x: normal(end)})) for end in (lo, hi))
     return last - first
 

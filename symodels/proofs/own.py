@@ -23,7 +23,7 @@ from symodels.symbolic.calculus import diff
 from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.gather import gather
 from symodels.symbolic.lowering import lower
-from symodels.symbolic.nodes import Int, Switch, free, substitute, walk
+from symodels.symbolic.nodes import Impulse, Int, Switch, free, substitute, walk
 from symodels.symbolic.phase import expression
 from symodels.symbolic.printing import Label, partial
 
@@ -203,7 +203,7 @@ def _is_smooth(model: Declaration, region: Region) -> bool:
             continue
         pole = node.is_Pow and not node.exp.is_nonnegative and not signs.of(node.base)
         stepped = isinstance(node, sp.floor | sp.ceiling | sp.Mod | sp.frac | sp.tan | sp.cot)
-        inside = isinstance(node, Int) and node.has(sp.floor, sp.ceiling)
+        inside = isinstance(node, Int) and node.has(sp.floor, sp.ceiling, Impulse)
         if pole or stepped or inside or isinstance(node, Switch):
             return False
     return True

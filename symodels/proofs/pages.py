@@ -66,7 +66,8 @@ def _derivations(model: str) -> tuple[list[Section], dict[str, list[Section]]]:
     if model == VMI.model:
         cases = {label: VMI.derive_general(label, days=_VMI_DAYS).sections() for label in labels}
         first, second = cases.values()
-        return [a for a, b in zip(first, second, strict=True) if a == b], cases
+        symbols = second[0]._replace(lines=[])
+        return [symbols, *(a for a, b in zip(first, second, strict=True) if a == b)], cases
     kind = model_class(model)
     cases = {label: kind.derive_general(label).sections() for label in labels}
     # The conditions restate the gradient, which the general form has in full.
@@ -79,7 +80,10 @@ def _own_part(sections: Sequence[Section], general: Sequence[Section]) -> list[S
     shared, kept = {section.heading: section for section in general}, []
     for section in sections:
         known = shared.get(section.heading)
-        if section.heading == "Symbols" or section == known:
+        if section.heading == "Symbols":
+            # Only what a case defines for itself is new.
+            section = Section("Definitions", section.lines)
+        if section == known or not section.lines:
             continue
         if known and section.heading not in ("Inventory equations", "Levels"):
             lines = [line for line in section.lines if line not in known.lines]

@@ -18,8 +18,10 @@ from symodels.proofs.normal import ANCHOR, TooLarge, expanded, factors, normal, 
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.lowering import lower
 from symodels.symbolic.nodes import (
+    Comb,
     Growth,
     Held,
+    Impulse,
     Int,
     Prime,
     Switch,
@@ -113,7 +115,7 @@ class Signs:
         return self.argue(expr)[0]
 
     def nonzero(self, expr: sp.Expr) -> bool:
-        return abs(self.of(expr) or 0) == POSITIVE
+        return bool(expr.is_nonzero) or abs(self.of(expr) or 0) == POSITIVE
 
     def argue(self, expr: sp.Expr) -> tuple[Sign, list[str]]:
         """The sign, and the rules beyond the signs of terms and factors that showed it."""
@@ -250,7 +252,9 @@ class Signs:
     def _by_derivative(self, expr: sp.Expr, depth: int, _: bool) -> Sign:
         """The remaining assumptions need not hold as a gap shrinks, so they go unused."""
         poles = (p.base for p in expr.atoms(sp.Pow) if not p.exp.is_nonnegative)
-        if expr.has(Switch) or not all(b.is_Symbol or self._sign(b, 0, False) for b in poles):
+        if expr.has(Switch, Comb, Impulse) or not all(
+            b.is_Symbol or self._sign(b, 0, False) for b in poles
+        ):
             return None
         curved = free(sp.Tuple(*expr.atoms(sp.exp, sp.log, Int)))
         gaps = sorted(

@@ -29,6 +29,8 @@ _FOR_GITHUB = {
     "|": r"\vert ",
 }
 _UNSAFE = re.compile("|".join(map(re.escape, _FOR_GITHUB)))
+#: An integral inside one of these depends on its variable, which a name would hide.
+_BINDING = (sp.Sum, sp.Derivative, sp.Subs)
 _PREAMBLE = r"""\documentclass[fleqn]{article}
 \usepackage{amsmath}
 \usepackage[margin=2cm]{geometry}
@@ -75,7 +77,7 @@ def _integrals(expr: sp.Basic) -> Iterator[sp.Integral]:
     """The outermost integrals, in a reproducible order."""
     if isinstance(expr, sp.Integral):
         yield expr
-    elif expr.has(sp.Integral):
+    elif expr.has(sp.Integral) and not isinstance(expr, _BINDING):
         for arg in sp.ordered(expr.args) if expr.is_Add or expr.is_Mul else expr.args:
             yield from _integrals(arg)
 
@@ -83,12 +85,10 @@ def _integrals(expr: sp.Basic) -> Iterator[sp.Integral]:
 def _renamed(expr: sp.Basic, names: Mapping[sp.Integral, sp.Symbol]) -> sp.Basic:
     if isinstance(expr, sp.Integral):
         return names.get(expr, expr)
-    if not expr.has(sp.Integral):
+    if not expr.has(sp.Integral) or isinstance(expr, _BINDING):
         return expr
     args = [_renamed(arg, names) for arg in expr.args]
     if args == list(expr.args):
-        return expr
-    if isinstance(expr, sp.Derivative | sp.Subs):
         return expr
     as_given = expr.is_Relational or isinstance(expr, sp.Min | sp.Max | sp.Piecewise)
     return expr.func(*args, evaluate=False) if as_given else expr.func(*args)

@@ -131,6 +131,9 @@ def _chunks(expr: sp.Basic, room: float) -> Iterator[str]:
             yield from _between(sign, _factors(-term if negative else term, room - 2))
     elif expr.is_Mul:
         yield from _factors(expr, room)
+    elif isinstance(expr, sp.Sum) and len(expr.limits) == 1:
+        index, first, last = map(latex, expr.limits[0])
+        yield from _bracketed(expr.function, room, rf"\sum_{{{index}={first}}}^{{{last}}}")
     elif isinstance(expr, sp.Integral):
         x, lo, hi = expr.limits[-1]
         body = expr.function if len(expr.limits) == 1 else sp.Integral(*expr.args[:-1])

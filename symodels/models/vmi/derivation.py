@@ -65,14 +65,13 @@ class WeekDerivation(Derivation):
         return sp.Tuple(*(_equal(entry, 0) for entry in self.gradient))
 
     def _opening(self) -> list[Section]:
-        legend = ", ".join(f"{symbol} is {name}" for name, symbol in self.symbols.items())
         note = (
-            f"{legend}. Days count from 0. Day p starts with the stock beta_p, receives w_p and "
+            "Days count from 0. Day p starts with the stock beta_p, receives w_p and "
             "meets the demand t_p, whose density is f_p."
         )
         given = [Line(_equal(*pair)) for pair in (*self.definitions.items(), *self.values.items())]
         return [
-            Section("Symbols", given, note),
+            Section("Symbols", given, note, self.symbols),
             Section("Stock recursion", [Line(equation) for equation in self.odes]),
         ]
 

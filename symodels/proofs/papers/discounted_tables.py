@@ -36,7 +36,8 @@ def _cases(problem: Problem, truncate: int | None) -> dict[str, dict[str, Any]]:
     # A truncated series can turn negative and spoil some cases. Each row has its own status.
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore", AccuracyWarning)
-        return {row["case"]: row for row in problem.solve(truncate=truncate).cases}
+        result = (problem._truncated(truncate) if truncate else problem).solve()
+    return {row["case"]: row for row in result.cases}
 
 
 def _best(cases: Mapping[str, dict[str, Any]], labels: Sequence[str]) -> dict[str, Any] | None:
