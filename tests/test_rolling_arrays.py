@@ -118,7 +118,7 @@ def test_the_outline_gives_the_plan_that_sampling_gives(demand, proved, monkeypa
             if trusted:
                 return found
             nothing = np.empty(0, int), np.empty(0)
-            return type(found)(np.array([False]), found.usable_until, *[nothing] * 3)
+            return type(found)(np.array([False]), found.usable_until, *[nothing] * 4)
 
         return call
 

@@ -69,7 +69,13 @@ class _Printer(SciPyPrinter):
         return f"({self._print(expr.args[0])})"
 
     def _print_Switch(self, expr: sp.Expr) -> str:
-        return "numpy.where({} < 0, {}, {})".format(*map(self._print, expr.args))
+        guard, below, above = expr.args
+        sides = guard, sp.S.Zero
+        if guard.is_Add and len(guard.args) == 2:
+            # `a < b` is the same test as `a - b < 0`, with one pass less over the arrays.
+            left, right = sorted(guard.args, key=lambda term: term.could_extract_minus_sign())
+            sides = left, -right
+        return "numpy.where({} < {}, {}, {})".format(*map(self._print, (*sides, below, above)))
 
     def _print_Growth(self, expr: sp.Expr) -> str:
         return "growth({}, {}, {})".format(*map(self._print, expr.args))

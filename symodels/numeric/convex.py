@@ -33,13 +33,18 @@ class Outline(NamedTuple):
     ----------
     usable_until : array
         Where the function first is negative; infinite if nowhere.
-    corners, turns, mesh : points
-        Where it switches formula, where its slope passes 0, and where to split integrals.
+    corners, jumps : points
+        Where it switches formula, and those of them at which it may not be continuous.
+    turns : points
+        Where its slope passes 0, and the corners but for those that a rise merely bends at.
+    mesh : points
+        Where to split integrals.
     """
 
     proved: Array
     usable_until: Array
     corners: Points
+    jumps: Points
     turns: Points
     mesh: Points
 
@@ -91,13 +96,22 @@ class Outliner:
         cuts = np.minimum(np.vstack([ends, inner]), np.where(proved, until, lo))
         mesh = self._mesh(values, np.sort(cuts, axis=0), nudge)
         between = proved & (ends > lo) & (ends < np.minimum(hi, until))
+        inner = edges[1:-1]
         cornered = proved & (inner < hi)
+        # With three zeros in a row a piece is 0 between them, and needs no splitting there.
+        zero = self.derivatives({**values, self.x.name: ends})[0] == 0
+        zero &= ends > np.max(inner, axis=0, where=cornered, initial=-np.inf)
+        between[1:-1] &= ~(zero[:-2] & zero[1:-1] & zero[2:])
+        before, after = f[1, :-1], f[0, 1:]
+        joined = live[:-1] & live[1:] & (np.abs(after - before) <= 1e-9 * np.abs(before))
+        rising = joined & (slope[1, :-1] > 0) & (slope[0, 1:] >= 0)
         return Outline(
             proved,
             until,
-            (np.nonzero(cornered)[1], inner[cornered]),
-            (np.nonzero(turning & proved)[1], turn[turning & proved]),
-            (np.append(mesh[0], np.nonzero(between)[1]), np.append(mesh[1], ends[between])),
+            corners=_marked(inner, cornered),
+            jumps=_marked(inner, cornered & ~joined),
+            turns=merged(_marked(turn, turning & proved), _marked(inner, cornered & ~rising)),
+            mesh=merged(mesh, _marked(ends, between)),
         )
 
     def _bends_one_way(self, values: Values, a: Array, b: Array) -> Array:
@@ -156,6 +170,15 @@ class Outliner:
             a, b = np.append(a[split], middle), np.append(middle, b[split])
             item, floor = np.tile(item, 2), np.tile(floor[split], 2)
         return np.concatenate(owners), np.concatenate(cuts)
+
+
+def merged(*groups: Points) -> Points:
+    owners, points = map(np.concatenate, zip(*groups, strict=True))
+    return owners, points
+
+
+def _marked(points: Array, mask: Array) -> Points:
+    return np.nonzero(mask)[1], points[mask]
 
 
 def _inside(edges: Array, nudge: Array) -> tuple[Array, Array]:

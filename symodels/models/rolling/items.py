@@ -73,7 +73,7 @@ class Items:
         if len(self) <= 4 * _PILOTS:
             return _LADDER[_rungs(cycles, everyone)]
         # Most items need only the few rungs about those of a sample.
-        first = max(0, _rungs(cycles, everyone[:: len(self) // _PILOTS]).min() - 3)
+        first = max(0, _rungs(cycles, everyone[:: len(self) // _PILOTS]).min() - 2)
         rungs, live = np.full(len(self), -1), everyone
         for rung in range(first, min(first + 20, len(_LADDER))):
             pressure, slope = cycles.pressure(self.values["start"][live] + _LADDER[rung], live)

@@ -11,7 +11,7 @@ import numpy as np
 from symodels.core.structure import Structure
 from symodels.models.rolling.cycle import Landmarks
 from symodels.models.rolling.items import Items
-from symodels.numeric.convex import Outliner, Points
+from symodels.numeric.convex import Outliner, Points, merged
 from symodels.numeric.kernel import Values, select
 from symodels.numeric.lists import Lists
 from symodels.numeric.runtime import Array
@@ -79,7 +79,7 @@ def _outlook(structure: Structure, numbers: Values, ends: Array) -> Outlook:
     fault = np.where(faulty, "negative", "").astype(object)
     near = outline.mesh[1] <= ends[1][outline.mesh[0]]
     corners, mesh = [outline.corners], [outline.mesh]
-    marks = [outline.corners, outline.turns, (outline.mesh[0][near], outline.mesh[1][near])]
+    marks = [outline.turns, (outline.mesh[0][near], outline.mesh[1][near])]
     for i in np.flatnonzero(~outline.proved):
         own = tuple((name, float(value)) for name, value in select(numbers, i).items())
         known[i], fault[i], *found = _sample(structure, own, np.unique(ends[:, i]))
@@ -87,10 +87,11 @@ def _outlook(structure: Structure, numbers: Values, ends: Array) -> Outlook:
             group.append((np.full(len(points), i), points))
 
     def lists(*groups: Points) -> Lists:
-        owners, points = map(np.concatenate, zip(*groups, strict=True))
-        return Lists(owners, points, count)
+        return Lists(*merged(*groups), count)
 
-    before = [(owners, np.nextafter(points, -np.inf)) for owners, points in corners]
+    # With shortages the pressure and its slope are continuous wherever demand is.
+    two_sided = corners if structure.inputs.shortage_cost is None else [outline.jumps, *corners[1:]]
+    before = [(owners, np.nextafter(points, -np.inf)) for owners, points in two_sided]
     stops = Landmarks(lists(*marks, *corners, *before), lists(*marks))
     return Outlook(np.arange(count), known, fault, lists(*corners), lists(*mesh), stops)
 
