@@ -101,6 +101,11 @@ def test_strategies_are_ranked_and_the_infeasible_named():
     assert "no plan: I, II, III, VI" in ax.get_xlabel()
 
 
+def test_a_level_that_is_always_zero():
+    result = sm.load("seasonal-model-a").replace(production="demand", decay=0).solve()
+    assert drawn(result).lines[0].get_ydata() == pytest.approx(0, abs=1e-9)
+
+
 def test_a_partial_plan_says_so():
     result = sm.load("rolling-example2").replace(cycles=9).solve()
     assert drawn(result).get_title().endswith("(partial)")

@@ -4,6 +4,7 @@ import re
 from html.parser import HTMLParser
 
 import pytest
+import sympy as sp
 
 import symodels as sm
 from symodels.report.mathml import mathml
@@ -102,6 +103,14 @@ def test_a_result_in_a_notebook_is_cut_to_its_ends():
     result = sm.RollingEOQ(demand=100, order_cost=200, holding_cost=4, cycles=50).solve()
     text = Page(result._repr_html_()).text[""]
     assert "30 more rows" in text and "50.0000" in text and "checks passed" in text
+
+
+def test_a_model_is_typeset():
+    end = sp.Symbol("T", positive=True)
+    stock = sm.Phase(0, end, rate=-100, end_level=0)
+    cost = (200 + stock.integral(sm.level)) / end
+    shown = sm.Model(minimize=cost, over={end: (0, None)}, subject_to=[end <= 3])._repr_markdown_()
+    assert all(part in shown for part in (r"T \in [0, \infty)", "I_{1}(T) = 0", r"T \leq 3"))
 
 
 def test_a_problem_is_typeset_and_printed():

@@ -65,7 +65,7 @@ def plot_strategies(result: Result, ax: Axes | None = None) -> Axes:
         label += f"\n(no plan: {', '.join(left_out)})"
     shown = f"the {len(names)} cheapest of {len(ranked):,}" if ranked != names else "the"
     ax.set(xlabel=label, ylabel=heading, title=f"{result.model}: {shown} strategies compared")
-    ax.set(xlim=(0, 1.35 * extra.max() or 1), ylim=(len(names) - 0.4, -0.6))
+    ax.set(xlim=(0, 1.45 * extra.max() or 1), ylim=(len(names) - 0.4, -0.6))
     return ax
 
 

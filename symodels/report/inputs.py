@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import sympy as sp
 
 from symodels.core.keys import Key
-from symodels.symbolic.document import Line, _for_github, markdown_text
+from symodels.symbolic.document import Line, _for_github, markdown_math, markdown_text
 from symodels.symbolic.formula import Formula
-from symodels.symbolic.printing import name_latex
+from symodels.symbolic.printing import Label, latex, name_latex
 
 if TYPE_CHECKING:
     from symodels.core.problem import Problem
+    from symodels.models.own import Model
 
 #: A formula that was typed longer than this is shown as it was typed.
 _LONGEST = 600
@@ -67,3 +68,26 @@ def problem_markdown(problem: Problem) -> str:
         symbol = symbol and f"${_for_github(symbol)}$"
         lines.append(f"| {markdown_text(name)} | {symbol} | {value} |")
     return "\n".join(lines)
+
+
+def _range(symbol: sp.Symbol, span: Any) -> str:
+    left, right = "[("[span.lo == -sp.oo], "])"[span.hi == sp.oo]
+    interval = rf"{latex(symbol)} \in {left}{latex(span.lo)}, {latex(span.hi)}{right}"
+    steps = rf" \text{{ in steps of }} {span.step}" if span.step else ""
+    return interval + steps
+
+
+def model_markdown(model: Model) -> str:
+    """What a user's model states: its phases, its objective and its constraints."""
+    ranges = (_range(symbol, span) for symbol, span in model.box.items())
+    goal = "Maximize" if model.declaration.maximize else "Minimize"
+    blocks = [f"**{goal}** over {', '.join(f'${_for_github(span)}$' for span in ranges)}"]
+    found = model.derive()  # only what is stated is asked for, so no derivative is taken
+    stated = {
+        "Phases": found._stretches[0],
+        "Objective": [Line(sp.Eq(Label(found.name), found.cost, evaluate=False))],
+        "Subject to": [Line(constraint) for constraint in model.declaration.constraints],
+    }
+    for heading, lines in stated.items():
+        blocks += [f"*{heading}*", *map(markdown_math, lines)] * bool(lines)
+    return "\n\n".join(blocks)

@@ -312,6 +312,11 @@ class Model:
         ]
         return "\n".join(lines)
 
+    def _repr_markdown_(self) -> str:
+        from symodels.report.inputs import model_markdown
+
+        return model_markdown(self)
+
 
 def _exact(expr: sp.Expr) -> sp.Expr:
     return expr.xreplace({number: solving.decimal(number) for number in expr.atoms(sp.Float)})
