@@ -61,4 +61,4 @@ def optimum_html(result: ModelResult) -> str:
         body = "".join(f"<tr>{row}</tr>" for row in rows)
         blocks += [f"<table>{body}</table>"] * bool(body)
     blocks += [f"<p><small>{escape(note)}</small></p>" for note in _notes(result)]
-    return "\n".join(blocks)
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
