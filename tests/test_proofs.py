@@ -107,6 +107,13 @@ def test_first_order_conditions():
     )
 
 
+def test_a_formula_that_differs_at_one_whole_number_is_refuted():
+    n = sp.Symbol("n", integer=True, positive=True)
+    model = sm.Model(minimize=9 / n + n, over={n: range(1, 9)})
+    slip = sp.Piecewise((1, sp.Eq(n, 2)), (0, True))
+    assert sm.check_formula(model, 9 / n + n + slip).counterexample == {"n": 2}
+
+
 def test_arbitrary_demand():
     any_demand = Phase(0, T, rate=-f(t), end_level=0)
     model = sm.Model(minimize=(A + h * any_demand.integral(level)) / T, over={T: (0, 10)})
@@ -134,6 +141,11 @@ def test_arbitrary_demand():
         (simple(T * t1, subject_to=[sp.Eq(T, t1)]), {}, "supported"),
         (simple(T + t1, subject_to=[sp.Eq(T * t1, 1)]), {}, "undecided"),
         (simple(T + t1, subject_to=[sp.Eq(T * t1, 1)]), {"stationary": True}, "supported"),
+        (
+            simple(1e4 * (T + t1), subject_to=[sp.Eq(T * t1, 1)]),
+            {"stationary": True},
+            "supported",
+        ),
         (sm.Model(maximize=p * (10 - p), over={p: (0, None)}), {}, "proved"),
         (sm.Model(maximize=p * (p - 10), over={p: (0, None)}), {}, "refuted"),
     ],

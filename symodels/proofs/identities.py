@@ -25,6 +25,7 @@ from symodels.symbolic.phase import level, t
 from symodels.symbolic.printing import Label
 
 _MAX_GUARDS = 6
+_SHOWN_OPS = 60
 _CANCELS = (
     "Printed less derived cancels to 0, once products are multiplied out and each integral is "
     "written as a difference of primitives."
@@ -78,15 +79,17 @@ def is_zero(expr: sp.Expr, region: Region, guards: int = _MAX_GUARDS) -> bool:
     except TooLarge:
         return False
 
-    def branch(side: int) -> bool:
+    def branch(side: int, opposite: int) -> bool:
         def choose(node: sp.Expr) -> sp.Expr | None:
             if isinstance(node, Switch) and node.args[0] in (open_[0], -open_[0]):
-                return node.args[side if node.args[0] == open_[0] else 3 - side]
+                return node.args[side if node.args[0] == open_[0] else opposite]
             return None
 
         return is_zero(rewrite(rest, choose), region, guards - 1)
 
-    return branch(1) and branch(2)
+    # A guard in whole numbers is often exactly 0, where it and its opposite both take `above`.
+    ties = any(x.is_integer for x in free(open_[0]))
+    return branch(1, 2) and branch(2, 1) and (not ties or branch(2, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +114,13 @@ class Identity:
             summary = _CANCELS
             if self.region.equations:
                 summary = f"{summary[:-1]}, and multiples of the conditions are taken off."
-            return Verdict("proved", summary, [step])
+            derived = equation(self.name, self.derived)
+            worth_showing = derived.lhs != derived.rhs and sp.count_ops(derived) < _SHOWN_OPS
+            steps = [
+                step._replace(words="Printed:"),
+                *[Step("Derived:", [derived])] * worth_showing,
+            ]
+            return Verdict("proved", summary, steps)
         found = _compared(
             self.region,
             printed,
@@ -119,8 +128,8 @@ class Identity:
             "the printed formula gives {} and the derived one {}",
             step._replace(words="Printed:"),
         )
-        derived = Step("Derived:", [equation(self.name, self.derived)])
-        return replace(found, steps=[*found.steps, derived])
+        last = Step("Derived:", [equation(self.name, self.derived)])
+        return replace(found, steps=[*found.steps, last])
 
 
 @dataclass(frozen=True, eq=False)

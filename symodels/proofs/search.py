@@ -105,6 +105,8 @@ class Search:
         A `thorough` search tries a few points in mpmath, even if floats see nothing at them.
         """
         random, tried, chances = np.random.RandomState(SEED), 0, _CANDIDATES
+        if self.equations:  # each point then takes many evaluations
+            limit = min(limit, _BATCH_ENDS[2 if self._equations.depth > 1 else 3])
         for first, last in pairwise(end for end in _BATCH_ENDS if end <= limit):
             points, size = self._points(random, last - first)
             if not size:
@@ -164,6 +166,8 @@ class Search:
     def _solved(self, points: dict[str, Array], size: int) -> tuple[dict[str, Array], int]:
         """The points from which Newton's method solves the equations, moved to the solutions."""
         reach = np.array([np.ptp(self.ranges[x]) or 1.0 for x in self.region.unknowns])
+        # A multiplier has no range, and may be of any size.
+        ranged = np.array([x in self.region.ranges for x in self.region.unknowns])
         live, done = np.arange(size), np.zeros(size, bool)
         with np.errstate(all="ignore"):
             for _ in range(_NEWTON_STEPS):
@@ -175,11 +179,12 @@ class Search:
                 rows = np.abs(slopes).max(axis=2) + 1e-300
                 misses, slopes = misses / rows, slopes / rows[..., None]
                 step = (np.linalg.pinv(slopes) @ misses[..., None])[..., 0]
-                length = np.abs(step / reach).max(axis=1)
+                length = np.abs(step / reach * ranged).max(axis=1)
+                sizes = reach + np.abs([points[name][live] for name in self.unknowns]).T
                 for name, change in zip(self.unknowns, step.T, strict=True):
                     points[name][live] -= change / np.maximum(1, 4 * length)
-                settled = length < 1e-11
-                done[live[settled & (np.abs(misses).max(axis=1) < 1e-8 * reach.max())]] = True
+                settled = np.abs(step / sizes).max(axis=1) < 1e-11
+                done[live[settled & (np.abs(misses).max(axis=1) < 1e-8 * sizes.max(axis=1))]] = True
                 live = live[~settled]
                 if not len(live):
                     break
