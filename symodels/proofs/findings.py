@@ -50,7 +50,9 @@ def searched(
     families = ", ".join(f"{text(call)} = {text(body)}" for call, body in used.items())
     kind = "solutions of the conditions from random starts" if region.equations else "points"
     if found.point is None:
-        where = ", ".join(f"{x} in [{lo:g}, {hi:g}]" for x, (lo, hi) in found.ranges.items())
+        unbounded = {*region.unknowns} - region.ranges.keys()
+        spans = ((x, span) for x, span in found.ranges.items() if x not in unbounded)
+        where = ", ".join(f"{x} in [{lo:g}, {hi:g}]" for x, (lo, hi) in spans)
         where = f"with {', '.join(filter(None, [families, where]))}" if where else "of constants"
         details = {"points": found.tried}
         if found.tried < _FEWEST_POINTS:

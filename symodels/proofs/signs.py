@@ -37,7 +37,7 @@ POSITIVE, NONNEGATIVE, NONPOSITIVE, NEGATIVE = 2, 1, -1, -2
 Sign = int | None
 
 #: How many subexpressions one argument may look at.
-_MAX_VISITS = 30_000
+_MAX_VISITS = 10_000
 _DEPTH = 3
 
 
