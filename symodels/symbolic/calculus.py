@@ -70,6 +70,9 @@ def _partial(expr: sp.Expr, i: int) -> sp.Expr:
         q, z = expr.args
         if i == 1:
             return z ** (q - 1)
+        if z == 0:
+            # It is 0 for every positive q, and for no other q is it finite.
+            return Switch(-q, 0, sp.nan)
         return Switch(-(q**2), _times_log(expr, z) - expr / q, sp.log(z) ** 2 / 2)
     if isinstance(expr, AppliedUndef):
         return Prime(expr, sp.Integer(i))

@@ -10,6 +10,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symodels.errors import InputError
+from symodels.symbolic import sealed
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.integrals import integral
 from symodels.symbolic.nodes import (
@@ -65,7 +66,7 @@ def lower(expr: sp.Expr, inner: bool = False) -> sp.Expr:
         return result
     if isinstance(expr, sp.DiracDelta) and len(expr.args) == 1:
         return Impulse(Curve(lower(expr.args[0], inner)))
-    if isinstance(expr, sp.Piecewise):
+    if isinstance(expr, sp.Piecewise | sealed.Piecewise):
         result = sp.nan
         for value, condition in reversed(expr.args):
             result = _select(condition, lower(value, inner), result)

@@ -11,11 +11,12 @@ from typing import Any
 import sympy as sp
 
 from symodels.errors import InputError, excerpt
+from symodels.symbolic import sealed
 from symodels.symbolic.lowering import unevaluated
 from symodels.symbolic.nodes import CACHE_SIZE
 from symodels.symbolic.rates import brief, coefficients, level, t
 
-__all__ = ["Clock", "Phase", "brief", "expression", "level", "t"]
+__all__ = ["Clock", "Phase", "as_run_out", "brief", "expression", "level", "t"]
 
 _SERIALS = count()
 
@@ -179,6 +180,21 @@ class Phase:
         return f"Phase({self.start}, {self.end}, rate={self.rate}, {side}_level={self.known_level})"
 
 
+def as_run_out(constraint: sp.Rel) -> sp.Rel:
+    """A comparison of a Bernoulli level with 0, as one of the power of it that is linear.
+
+    The level itself meets 0 without a slope and stays there, so it cannot say when it ran out.
+    """
+    for side, other in (constraint.args, constraint.args[::-1]):
+        if other.is_zero and side.is_Piecewise and len(side.args) == 2:
+            (power, test), (empty, _) = side.args
+            stocked = isinstance(test, sp.Gt) and test.rhs == 0 and empty == 0
+            if stocked and test.lhs.has(Clock) and power.as_base_exp()[0] == test.lhs:
+                sides = (test.lhs if arg == side else arg for arg in constraint.args)
+                return constraint.func(*sides, evaluate=False)
+    return constraint
+
+
 class Clock(sp.Dummy):
     """An integration variable that knows its phase, so that a cost leads back to its phases."""
 
@@ -201,18 +217,22 @@ class PhaseIntegral(sp.Integral):
     def __new__(cls, function: Any, *limits: Any, **assumptions: Any) -> sp.Expr:
         if len(limits) != 1 or not isinstance(limits[0], tuple | sp.Tuple) or len(limits[0]) != 3:
             return sp.Integral(function, *limits, **assumptions)
-        result = sp.Expr.__new__(cls, sp.S(function), sp.Tuple(*limits[0]))
+        result = sp.Expr.__new__(
+            cls, sealed.seal(sp.S(function), limits[0][0]), sp.Tuple(*limits[0])
+        )
         result.is_commutative = True
         return result
 
-    def has(self, *patterns: Any) -> bool:
-        # piecewise_fold asks this, and would then lift a condition on the integration variable
-        # out of the integral. SymPy folds whatever is put into a Piecewise's condition.
-        return patterns != (sp.Piecewise,) and super().has(*patterns)
-
     def doit(self, **hints: Any) -> sp.Expr:
         inner = self.function.doit(**hints) if hints.get("deep", True) else self.function
-        return unevaluated(inner, *self.limits[0]).doit(**hints)
+        if not self.function.has(sealed.Piecewise):
+            return unevaluated(inner, *self.limits[0]).doit(**hints)
+        # What SymPy cannot close of a piecewise integrand, it leaves with the conditions outside.
+        if not inner.has(sp.Integral):
+            closed = unevaluated(sealed.unseal(inner), *self.limits[0]).doit(**hints)
+            if not closed.has(sp.Integral) and closed.free_symbols <= self.free_symbols:
+                return closed
+        return self
 
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr:
         x, lo, hi = self.limits[0]

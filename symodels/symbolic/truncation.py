@@ -14,6 +14,7 @@ from symodels.errors import InputError, excerpt
 from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.lowering import unevaluated
 from symodels.symbolic.phase import Phase, t
+from symodels.symbolic.sealed import unseal
 
 MAX_ORDER = 20
 
@@ -87,7 +88,7 @@ def _cutter(origins: dict[sp.Expr, sp.Expr], order: int) -> Change:
         scale, inner = exponent.as_coeff_Mul()
         if isinstance(inner, sp.Integral) and len(inner.limits) == 1:
             rate, (v, target, source) = inner.function, inner.limits[0]
-            origin = origins.get(rate.xreplace({v: t})) if origins else sp.S.Zero
+            origin = origins.get(unseal(rate).xreplace({v: t})) if origins else sp.S.Zero
             if origin is None:
                 return None
             gained, lost = (scale * unevaluated(rate, v, origin, end) for end in (source, target))

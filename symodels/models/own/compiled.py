@@ -20,7 +20,7 @@ from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.gather import gather
 from symodels.symbolic.lowering import lower
 from symodels.symbolic.nodes import Switch, free, walk
-from symodels.symbolic.phase import Phase, t
+from symodels.symbolic.phase import Phase, as_run_out, t
 
 
 @lru_cache(512)
@@ -63,7 +63,7 @@ class Compiled:
                 gaps.setdefault(gap, phase)
         self.orders = list(gaps.values())
         added = tuple(sp.Le(gap, 0, evaluate=False) for gap in gaps)
-        own = tuple(_closed(c, declaration.decisions) for c in declaration.constraints)
+        own = tuple(_closed(as_run_out(c), declaration.decisions) for c in declaration.constraints)
         self.program = Program(replace(declaration, constraints=own + added))
 
     @cached_property
