@@ -25,9 +25,8 @@ def costs(count):
 
 
 def assert_same(found, expected):
-    """Two processes may order the terms of a sum differently, which shows in the last bits."""
-    pd.testing.assert_frame_equal(found, expected, rtol=1e-12, atol=0)
-    pd.testing.assert_frame_equal(found.schedules, expected.schedules, rtol=1e-12, atol=0)
+    pd.testing.assert_frame_equal(found, expected, check_exact=True)
+    pd.testing.assert_frame_equal(found.schedules, expected.schedules, check_exact=True)
 
 
 def until(condition, seconds=90):

@@ -103,8 +103,10 @@ class _Writer:
         return name
 
     def temporary(self, prefix: str) -> sp.Dummy:
-        symbol = sp.Dummy()
-        self.names[symbol] = self.identifier(f"{prefix}{next(self.counter)}")
+        # SymPy orders terms by name, and a bare Dummy's name depends on what ran before.
+        number = next(self.counter)
+        symbol = sp.Dummy(f"_{number:08}")
+        self.names[symbol] = self.identifier(f"{prefix}{number}")
         return symbol
 
     def scope(self, exprs: Sequence[sp.Expr], nesting: int) -> tuple[list[str], list[str]]:
