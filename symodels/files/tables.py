@@ -25,6 +25,11 @@ MAX_BYTES = 50_000_000
 
 Array = NDArray[Any]
 _TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?:?|gesamt:?", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[$€£¥%]|^[-\u2013]$|\b(eur|euro|usd|gbp|chf|inr|dollar|currency|unit|piece|pc|item|each|kg"
+    r"|litre|pallet|per|percent|hour|day|week|month|year|yr|text|name|fraction|yyyy|yy)s?\b",
+    re.IGNORECASE,
+)
 _MARKS = {".": 0, "point": 0, "dot": 0, ",": 1, "comma": 1}
 
 
@@ -211,6 +216,8 @@ def _from_grid(grid: grids.Grid, source: str, dialect: Dialect) -> Table:
     while header and not header[-1]:
         header.pop()
     width, notes = len(header), []
+    if len(rows) > 1 and all(_is_unit(cell) for cell in rows[0][1] if cell != ""):
+        notes.append(f"Line {rows.pop(0)[0]} holds units, and was left out. Nothing is converted.")
     if len(rows) > 2 and _TOTAL.fullmatch(str(next(c for c in rows[-1][1] if c != ""))):
         notes.append(f"Line {rows.pop()[0]} is a total, and was left out.")
     grids.require_size(len(rows), width)
@@ -231,6 +238,12 @@ def _from_grid(grid: grids.Grid, source: str, dialect: Dialect) -> Table:
         elif (cells[:, j] != "").any():
             table.notes.append(f"Column {j + 1} has no name, and was left out.")
     return table
+
+
+def _is_unit(cell: Any) -> bool:
+    """Whether a cell is like ``EUR/order`` or ``[1/day]``, and no number or formula."""
+    text = str(cell).replace("1/", "/")
+    return bool(_UNIT.search(text)) and not re.search(r"[\d+^]", text)
 
 
 def _from_frame(data: Any, dialect: Dialect) -> Table:

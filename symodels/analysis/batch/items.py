@@ -147,12 +147,13 @@ class Items:
         own = {name: keys.get(name, self.base.default(Target(name))) for name in self.base.keys}
         lists = {name: list(v) for name, v in own.items() if isinstance(v, list | tuple)}
         lists |= {name: lists[name][: self._lengths[name]] for name in spread & lists.keys()}
-        longest = max([0, *(target.entry for target in cells), *map(len, lists.values())])
+        filled = max((target.entry for target in cells), default=0)
+        longest = max([filled, *map(len, lists.values())])
         for name in sorted(spread):
             rest = lists.get(name, [] if own[name] is None else [own[name]] * longest)
             entries = dict(enumerate(rest, 1))
             entries |= {t.entry: v for t, v in cells.items() if t.name == name and t.entry}
-            for gap in (i for i in range(1, max(entries)) if i not in entries):
+            for gap in (i for i in range(1, max(*entries, filled) + 1) if i not in entries):
                 raise InputError(f"{name}_{gap} has no value, here or in the problem.")
             keys[name] = [entries[i] for i in sorted(entries)]
         return keys, {t.name: v for t, v in cells.items() if t.is_parameter}

@@ -43,6 +43,8 @@ def intervals(days: Array, step: tuple[int, str], per: str) -> tuple[Array, Arra
     count, kind = step
     starts = days.astype("M8[M]") if kind == "M" else days
     ends = starts + count
+    if kind == "N":
+        ends[:-1] = np.where(np.diff(days).astype(int) < 1.5 * count, days[1:], ends[:-1])
     if kind == "M" and per == "month":
         times = [(v - starts[0]).astype(float) for v in (starts, ends)]
     else:
@@ -87,17 +89,33 @@ def weekly_pattern(days: Array, totals: Array, notes: list[str]) -> Array:
     return factors[names] / factors[present].mean()
 
 
-def ends_early(data: Rates, days: Array, step: tuple[int, str]) -> bool:
-    """Whether the last weekly or monthly total is dated early, or far below the others' trend."""
-    if len(days) <= LEAST_DATES or not (data.rate[:-1] @ data.weight[:-1]) > 0:
-        return False
-    if step[1] == "D" and (days[-1] - days[-2]).astype(int) < step[0] - 1:
-        return True
-    if len(days) < 12 or data.rate[-1] > 0.8 * data.rate[-2]:
-        return False
-    ramp = best_ramp(Rates(*(v[:-1] for v in data)), data.hi[-2])
-    fitted = ramp.mean(data.lo, data.hi)
-    noise = np.sqrt(np.sum((data.rate - fitted)[:-1] ** 2) / (len(days) - 6))
-    # Without a decline before it, a low last row may be the decline.
-    declined = ramp.gamma < data.lo[-3]
-    return bool(declined and data.rate[-1] < min(0.8 * fitted[-1], fitted[-1] - 4 * noise))
+def whole_rows(data: Rates, days: Array, step: tuple[int, str], notes: list[str]) -> Array:
+    """Which weekly or monthly totals to fit: the first and last may cover part of a period."""
+    whole = np.ones(len(days), bool)
+    ends = (("first", 0, 1), ("last", -1, -2))
+    low = [name for name, end, beside in ends if data.rate[end] < 0.9 * data.rate[beside]]
+    inner = Rates(*(v[1:-1] for v in data))
+    if len(days) > LEAST_DATES + 2 and low and inner.rate @ inner.weight > 0:
+        ramp = best_ramp(inner, data.hi[-1])
+        fitted = ramp.mean(data.lo, data.hi)
+        noise = np.sqrt(np.sum((data.rate - fitted)[1:-1] ** 2) / (len(days) - 7))
+        below = data.rate < np.minimum(0.9 * fitted, fitted - 4 * noise)
+        sloping = {"first": ramp.mu > data.hi[2], "last": ramp.gamma < data.lo[-3]}
+    else:
+        below, sloping = ~whole, {}
+    for name, end, beside in ends:
+        apart = abs((days[end] - days[beside]).astype(int))
+        early = step[1] == "D" and apart < step[0] - 2 + (name == "last")
+        suspect = name in low and below[end]
+        # A month is long enough to hold a whole flank, and a few rows leave the trend in doubt.
+        sure = suspect and len(days) >= 12 and (sloping[name] or (step == (7, "D") and end != 0))
+        row = f"The {name} row ({days[end]})"
+        if (early or sure) and whole.sum() > LEAST_DATES:
+            whole[end] = False
+            notes.append(f"{row} looks like part of a period, and was left out.")
+        elif suspect:
+            notes.append(
+                f"{row} lies far below the trend of the others. If it is only part of a period, "
+                f"leave it out with {'--to' if end else '--from'}."
+            )
+    return whole

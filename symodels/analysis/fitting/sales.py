@@ -158,7 +158,10 @@ def _stores(table: Table, name: str, used: Array) -> Array:
 
 
 def spacing(days: Array, rows: str | int | None, notes: list[str]) -> tuple[int, str]:
-    """What one row covers, given the distinct days in order: a count of "D" or "M"."""
+    """What one row covers, given the distinct days in order.
+
+    It is a count of days ("D") or months ("M"), or the usual days until the next row ("N").
+    """
     if re.fullmatch(r"[1-9]\d{0,2}", str(rows)):
         return int(str(rows)), "D"
     if rows is not None:
@@ -171,12 +174,20 @@ def spacing(days: Array, rows: str | int | None, notes: list[str]) -> tuple[int,
     if months.all() and gaps.min() > 24 and (step % 7 or gaps.min() > 28 or np.ptp(gaps) == 7):
         return int(np.gcd.reduce(months)), "M"
     usual = int(np.bincount(gaps).argmax())
-    if usual % 7 == 0 and np.mean(gaps % usual == 0) > 0.6:
+    if usual % 7 == 0 and np.mean(gaps % usual == 0) > (0.6 if usual == 7 else 0.85):
         return usual, "D"  # even if a holiday moved a date
-    if 1 < step < 7:
+    middle = round(float(np.median(gaps)))
+    if step < middle >= 7 and np.mean(np.abs(gaps / middle - 1) < 0.3) >= 0.8:
+        covers = "a week" if middle == 7 else "the days until the next one"
         notes.append(
-            f"The dates are {step} days apart, and each row was read as one day's sales. "
-            f"If it is the total of {step} days, give --rows {step}."
+            f"The dates are about {middle} days apart, and each row was read as the total of "
+            f"{covers}. If it is one day's sales, give --rows day."
+        )
+        return middle, "D" if middle == 7 else "N"
+    if 1 < step < 7 or (step < 7 and middle > 3):
+        notes.append(
+            f"The dates are {'about ' * (middle != step)}{middle} days apart, and each row was "
+            f"read as one day's sales. If it is the total of {middle} days, give --rows {middle}."
         )
     return step if step >= 7 else 1, "D"
 

@@ -13,10 +13,10 @@ import numpy as np
 from symodels.analysis.fitting.ramp import Ramp, Rates, best_ramp
 from symodels.analysis.fitting.rates import (
     LEAST_DATES,
-    ends_early,
     intervals,
     totals_by_date,
     weekly_pattern,
+    whole_rows,
 )
 from symodels.analysis.fitting.sales import UNITS, Sales, spacing, unit
 from symodels.analysis.fitting.template import problem_text
@@ -137,9 +137,9 @@ def fit_season(sales: Sales, per: str, rows: str | int | None) -> Fit:
     pattern = weekly_pattern(days, totals, notes) if step == (1, "D") else np.ones(len(days))
     exposure = (hi - lo) * pattern
     data = Rates(lo, hi, totals / np.where(exposure > 0, exposure, 1), exposure * pattern)
-    if step != (1, "D") and ends_early(data, days, step):
-        notes.append(f"The last row ({days[-1]}) looks like part of a period, and was left out.")
-        data, totals, exposure = Rates(*(v[:-1] for v in data)), totals[:-1], exposure[:-1]
+    if step != (1, "D"):
+        whole = whole_rows(data, days, step, notes)
+        data, totals, exposure = Rates(*(v[whole] for v in data)), totals[whole], exposure[whole]
     horizon = float(f"{data.hi[-1]:.10g}")
     ramp = best_ramp(data, horizon).rounded(horizon)
     points = _points(ramp, data, totals, exposure)
@@ -153,7 +153,7 @@ def fit_season(sales: Sales, per: str, rows: str | int | None) -> Fit:
     r_squared = 1 - error / spread if spread > floor else float(error <= floor)
     notes += _doubts(ramp, r_squared, errors * np.sqrt(weight), days, per)
     covered = float(np.sum(data.hi - data.lo) / horizon)
-    other = f"{step[0]} {'months' if step[1] == 'M' else 'days'}"
+    other = f"{'about ' * (step[1] == 'N')}{step[0]} {'months' if step[1] == 'M' else 'days'}"
     length = {(1, "D"): "a day", (7, "D"): "a week", (1, "M"): "a month"}.get(step, other)
     text = f"{len(totals):,} rows of {length} each"
     text += f"; {1 - covered:.0%} of the time is missing" * (covered < 0.995)

@@ -50,9 +50,14 @@ def by_weekday(sales: Sales, per: str, rows: str | int | None) -> tuple[pd.DataF
 
     if len(days) < 7:
         notes.append(f"No row is for a day after {WEEKDAYS[days[-1]]}, so the week ends there.")
+    single, known = np.isnan(sd) & ~np.isnan(mean), (mean > 0) & ~np.isnan(sd)
+    with np.errstate(invalid="ignore"):
+        share = np.sum(sd, axis=1, where=known) / np.sum(mean, axis=1, where=known)
+    sd = np.where(single, np.where(mean > 0, mean * share[:, None], 0.0), sd)
     steady = sd < mean * _LEAST_SPREAD
     note(np.isnan(mean), "With no rows the cells are left empty; write 0 for a closed day")
-    note(np.isnan(sd) & ~np.isnan(mean), "With only one row the deviation is left empty")
+    note(single & (sd > 0), "With only one row, the deviation is scaled from the other weekdays")
+    note(single & np.isnan(sd), "With only one row the deviation is left empty; fill it in")
     note(steady, "Where sales hardly vary, the deviation is raised to 0.5% of the mean")
     note(mean < 0, "Mean sales are negative")
     sd = np.where(steady, mean * _LEAST_SPREAD, sd)
