@@ -148,6 +148,12 @@ def test_lists_are_spread_over_columns(write):
         assert sm.solve_many(one, {"mean_demand": [cell]}).cost[0] == pytest.approx(plans.cost[4])
 
 
+def test_a_list_that_stops_before_the_others_names_its_missing_column():
+    base = sm.VMI(mean_demand=[10, 20], holding_cost=1, stockout_cost=7, delivery_cost=[5, 5])
+    row = {"mean_demand_3": [30], "delivery_cost_1": [4]}
+    assert "delivery_cost_3 has no value" in sm.solve_many(base, row).message[0]
+
+
 def test_an_empty_table_and_a_progress_bar(capsys, monkeypatch):
     assert sm.solve_many(EOQ, pd.DataFrame({"demand": []})).shape[0] == 0
     monkeypatch.setenv("FORCE_COLOR", "1")

@@ -202,3 +202,10 @@ def test_constraints_give_the_lagrange_conditions():
     model = Declaration({}, s**2 + T**2, (s, T), (sp.Eq(s + T, 2), s >= 3))
     first, second = model.multipliers
     assert model.conditions == [2 * s + first - second, 2 * T + first, s + T - 2, second * (3 - s)]
+
+
+def test_a_power_integrated_from_zero_has_a_derivative_in_its_exponent():
+    slope = diff(lower(sp.Integral(t ** (a - 1), (t, 0, T))), a)
+    assert not slope.has(sp.zoo)
+    expected = mp.diff(lambda q: 3**q / q, 0.5)
+    assert Kernel([slope])({"a": 0.5, "T": 3.0}, Rule(2))[0] == pytest.approx(float(expected))

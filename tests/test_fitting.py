@@ -101,6 +101,24 @@ def test_missing_days_are_not_zero_and_a_partial_week_is_no_slump():
     assert "part of a period" in weekly.warnings[0]
 
 
+def test_a_partial_first_week_is_left_out():
+    weekly = season(days=175).resample("7D").sum()
+    weekly.iloc[0] *= 0.2
+    fit = sm.fit(weekly, per="week")
+    assert figures(fit) == pytest.approx((40 / 7, 90 / 7, 700), rel=1e-4)
+    assert "The first row (2025-01-06) looks like part of a period" in fit.warnings[0]
+
+
+def test_half_months_each_last_until_the_next():
+    halves = season(days=176)[:"2025-06-15"]
+    starts = [
+        max(day.replace(day=1 if day.day < 16 else 16), halves.index[0]) for day in halves.index
+    ]
+    fit = sm.fit(halves.groupby(pd.DatetimeIndex(starts)).sum())
+    assert figures(fit) == pytest.approx((40, 90, 100), rel=1e-3)
+    assert "the days until the next one" in fit.warnings[0]
+
+
 def test_a_last_week_of_only_slow_days_is_no_slump():
     sales = season(days=156) * np.resize([0.3, 0.4, 1, 1, 1.3, 3, 0], 156)
     fit = sm.fit(sales, per="week")
@@ -217,6 +235,14 @@ def test_stores_by_weekday():
         assert np.isnan(sm.fit(sales[sales.sold > 0], "sold", by="store").mean_demand_7[1])
     with pytest.raises(sm.InputError, match="daily sales"):
         sm.fit(sales[sales.date.dt.day_name() == "Monday"], "sold", by="store")
+
+
+def test_a_weekday_with_one_row_borrows_the_spread_of_the_others():
+    days = pd.date_range("2025-01-06", periods=13)
+    sales = pd.DataFrame({"date": days, "store": "a", "sold": [90] * 6 + [50] + [110] * 6})
+    with pytest.warns(UserWarning, match="scaled from the other weekdays"):
+        stores = sm.fit(sales, "sold", by="store")
+    assert stores.sd_demand_7[0] == pytest.approx(statistics.stdev([90, 110]) / 2)
 
 
 def weekly_plans(sales, column, folder):

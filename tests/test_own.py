@@ -196,6 +196,27 @@ def test_a_holding_cost_that_jumps_with_the_level():
     assert (result.decisions[T], result.value) == pytest.approx(least(cost, 0.15, 5), rel=1e-6)
 
 
+def test_a_stock_that_is_constrained_to_run_out():
+    stock = Phase(0, T, rate=-20 * sp.sqrt(level), start_level=W)
+    cost = (500 + stock.integral(level)) / T
+    box = {T: (0, 9), W: (0, 5000)}
+    result = Model(minimize=cost, over=box, subject_to=[sp.Eq(stock.at(T), 0)]).solve()
+    # An order of (10 T)**2 lasts T, and 100 T**3 / 3 is held meanwhile.
+    best = 7.5 ** (1 / 3)
+    assert result.status == "optimal"
+    assert result.decisions == pytest.approx({T: best, W: 100 * best**2}, rel=1e-9)
+    assert result.value == pytest.approx(500 / best + 100 * best**2 / 3, rel=1e-10)
+
+
+def test_simplifying_a_cost_leaves_its_conditions_within_the_integrals():
+    stock = Phase(0, T, rate=-sp.Piecewise((100, t < 1), (50, True)), end_level=0)
+    cost = sp.simplify((200 + stock.integral(level)) / T)
+    assert cost.free_symbols == {T}
+    # Past T = 1 the stock held is 25 T**2 + 25.
+    result = Model(minimize=cost, over={T: (0, 9)}).solve()
+    assert (result.decisions[T], result.value) == pytest.approx((3, 150))
+
+
 def test_a_condition_on_a_level_whose_rate_is_piecewise():
     stock = Phase(0, T, rate=-sp.Piecewise((100, t < 1), (50, True)), end_level=0)
     price = sp.Piecewise((3, stock.at(0) < 200), (1, True))

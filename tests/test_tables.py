@@ -54,6 +54,7 @@ SAVED = {
     "title": "Items, by cost, 2025;;\n\nexported today;;\n" + GERMAN.replace("\n", "\n;;\n"),
     "headers": CLEAN.replace("id,order_cost,decay", " ID , Order  Cost,DECAY ,"),
     "total": CLEAN + "\nTotal,1280.5,0.155\n",
+    "units": CLEAN.replace("007", ",EUR/order,[1/day]\n007"),
     "joined": CLEAN.replace("Crème", "id,order_cost,decay\nCrème"),
     "xlsx": workbook([["notes"]], [*CELLS, [None, "Crème", 80, 0.125]], formats=[("B4", "000")]),
 }
@@ -65,7 +66,7 @@ def test_each_way_of_saving_gives_the_clean_values(name, read):
     assert table.labels(table.find("id")).tolist() == ["007", "Crème"]
     assert table.numbers(table.find("order_cost")).tolist() == [1200.5, 80]
     assert table.numbers(table.find("decay")).tolist() == [0.03, 0.125]
-    assert len(table.notes) == (name in ("cp1252", "total"))
+    assert len(table.notes) == (name in ("cp1252", "total", "units"))
 
 
 @pytest.mark.parametrize(

@@ -7,13 +7,19 @@ import gc
 import io
 import sys
 import warnings
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from symodels import __version__
+from symodels.cli.batch import batch
+from symodels.cli.derive import derive
+from symodels.cli.examples import examples
+from symodels.cli.fit import fit
+from symodels.cli.report import report
+from symodels.cli.sensitivity import sensitivity
+from symodels.cli.solve import solve
+from symodels.cli.verify import verify
 from symodels.errors import AccuracyWarning, InputError
 
 app = typer.Typer(
@@ -23,9 +29,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _name in ("examples", "solve", "derive", "verify", "sensitivity", "report", "batch", "fit"):
-    if find_spec(f"symodels.cli.{_name}"):
-        app.command()(getattr(import_module(f"symodels.cli.{_name}"), _name))
+for _command in (examples, solve, derive, verify, sensitivity, report, batch, fit):
+    app.command()(_command)
 
 
 def _show_version(wanted: bool) -> None:

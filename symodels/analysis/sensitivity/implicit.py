@@ -20,8 +20,7 @@ def _partials(expressions: tuple[sp.Expr, ...], name: str) -> Kernel | None:
     symbol = next((s for s in free(sp.Tuple(*expressions)) if s.name == name), None)
     if symbol is None:
         return None
-    # log(0) turns up in the branch of a power's primitive that only the exponent -1 takes.
-    return Kernel([diff(e, symbol).xreplace({sp.zoo: sp.nan}) for e in expressions], "partials")
+    return Kernel([diff(e, symbol) for e in expressions], "partials")
 
 
 def rates(
