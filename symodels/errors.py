@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 
 
 class InputError(ValueError):
@@ -15,15 +14,19 @@ class AccuracyWarning(UserWarning):
     """A number was returned although its checks failed."""
 
 
-@contextmanager
-def located(where: str | None) -> Iterator[None]:
+class located:
     """Put a file or a key in front of the message of any `InputError` raised inside."""
-    try:
-        yield
-    except InputError as error:
-        if not where or str(error).startswith(f"{where}: "):
-            raise
-        raise InputError(f"{where}: {error}") from None
+
+    def __init__(self, where: str | None) -> None:
+        self.where = where
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        where = self.where
+        if isinstance(error, InputError) and where and not str(error).startswith(f"{where}: "):
+            raise InputError(f"{where}: {error}") from None
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -209,3 +209,14 @@ def test_a_power_integrated_from_zero_has_a_derivative_in_its_exponent():
     assert not slope.has(sp.zoo)
     expected = mp.diff(lambda q: 3**q / q, 0.5)
     assert Kernel([slope])({"a": 0.5, "T": 3.0}, Rule(2))[0] == pytest.approx(float(expected))
+
+
+@pytest.mark.parametrize("end", [0.5, 1.5, 3.0])
+def test_a_piece_that_no_node_reaches_does_not_change_the_integral(end):
+    pieces = sp.Piecewise((2, t < 1), (a * t, t < 2), (sp.exp(-a * t), True))
+    kernel = Kernel([lower(sp.Integral(pieces * sp.cos(t), (t, s, T)))])
+    starts, slopes = np.array([[0.0], [0.2]]), np.array([0.5, 1.0, 2.0])
+    found = kernel({"s": starts, "T": end, "a": slopes}, Rule(2))[0]
+    for (i, j), value in np.ndenumerate(found):
+        f = sp.lambdify(t, pieces.subs(a, slopes[j]) * sp.cos(t), "math")
+        assert value == pytest.approx(integrate(f, starts[i, 0], end, (1, 2)), rel=1e-12)

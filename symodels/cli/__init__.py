@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import gc
 import io
+import os
 import sys
 import warnings
 from typing import Annotated
@@ -58,6 +59,8 @@ def main(arguments: list[str] | None = None) -> None:
     if arguments is None:  # a process of our own, whose many lasting objects need no collecting
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
+        # Typer parses with Pydantic, which would search every installed package for plug-ins.
+        os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8")
     try:

@@ -12,6 +12,7 @@ from typing import Any
 
 from symodels.errors import InputError, excerpt, located, suggestion
 from symodels.symbolic.formula import Formula, finite_value, read_formula
+from symodels.symbolic.grammar import FUNCTIONS, NAME, normalise
 
 REQUIRED: Any = object()
 
@@ -173,3 +174,27 @@ class Choice(Key):
         if word not in self.options:
             raise InputError(f"{excerpt(value)} is not known. {suggestion(word, self.options)}")
         return word
+
+
+def needs(read: Any) -> frozenset[str]:
+    """The parameters in a key's value."""
+    if isinstance(read, tuple):
+        return frozenset().union(*map(needs, read))
+    return read.parameters if isinstance(read, Formula) else frozenset()
+
+
+def read_parameters(parameters: Any) -> dict[str, float]:
+    """The table of named numbers that formulas may use."""
+    if not isinstance(parameters, Mapping | None):
+        raise InputError(f"parameters must be a table of named numbers, not {excerpt(parameters)}.")
+    values = {}
+    for given, value in (parameters or {}).items():
+        name = normalise(str(given))
+        with located(f"parameters.{name[:60]}"):
+            if not NAME.fullmatch(name) or name in (*FUNCTIONS, "t", "pi", "\u03c0"):
+                raise InputError("that name cannot be a parameter in formulas; choose another.")
+            formula = read_formula(value)
+            if formula.parameters:
+                raise InputError(f"a parameter is a number, not {excerpt(value)}.")
+            values[name] = finite_value(formula.tree, {})
+    return values

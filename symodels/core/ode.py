@@ -129,7 +129,7 @@ class OdeProblem(Problem):
         """The times given to `ramp` and `piecewise` in a formula, ascending."""
         key, numbers = self._key(name), self._numbers[name]
         slots = (i for kind, found in self._read[name].switches if kind in kinds for i in found)
-        return np.sort([numbers[key.slot(i)] for i in slots])
+        return np.array(sorted(numbers[key.slot(i)] for i in slots))
 
     def _jumps(self, points: Array) -> list[tuple[float, float, float]]:
         """Those of the points at which demand jumps, each with the values before and after."""
@@ -177,6 +177,7 @@ class OdeProblem(Problem):
             age = (stockout - delivery)[stocked, None] * np.linspace(1e-6, 1, 32)
             self._require_range("decay", t=delivery[stocked, None] + age, age=age)
 
+    @np.errstate(all="ignore")
     def _figures(
         self, values: Values, rule: Rule
     ) -> tuple[dict[str, Array], dict[str, Array], Array]:
@@ -186,13 +187,9 @@ class OdeProblem(Problem):
         size = len(model.parts)
         parts = dict(zip(model.parts, fine[:size], strict=True))
         outputs = dict(zip(model.outputs, fine[size:], strict=True))
-        with np.errstate(all="ignore"):
-            change = np.abs(fine - coarse)
-        error = np.maximum(
-            relative(change[:size].sum(axis=0), np.abs(fine[:size]).sum(axis=0)),
-            relative(change[size:].max(axis=0), np.abs(fine[size:]).max(axis=0)),
-        )
-        return parts, outputs, error
+        both = np.abs([fine - coarse, fine])
+        errors = relative(*both[:, :size].sum(axis=1)), relative(*both[:, size:].max(axis=1))
+        return parts, outputs, np.maximum(*errors)
 
     def _cost_of(self, times: Values, mesh: Array) -> float:
         """The total cost of the given rows, with the rule refined until it settles."""

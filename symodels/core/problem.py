@@ -11,12 +11,11 @@ from dataclasses import replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from symodels.core.keys import REQUIRED, Key
+from symodels.core.keys import REQUIRED, Key, needs, read_parameters
 from symodels.core.result import Result
 from symodels.errors import AccuracyWarning, InputError, excerpt, located, suggestion
 from symodels.numeric.precise import MAX_DIGITS
-from symodels.symbolic.formula import Formula, finite_value, read_formula
-from symodels.symbolic.grammar import FUNCTIONS, NAME, normalise
+from symodels.symbolic.grammar import normalise
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -65,7 +64,7 @@ class Problem:
             cls.__signature__ = signature  # type: ignore[attr-defined]
 
     def __init__(self, /, *, parameters: Mapping[str, Any] | None = None, **keys: Any) -> None:
-        self._assign(keys, _read_parameters(parameters), None, None)
+        self._assign(keys, read_parameters(parameters), None, None)
 
     def _assign(
         self,
@@ -86,16 +85,17 @@ class Problem:
             hint = " Keys go above the line [parameters]." * any(m in parameters for m in missing)
             raise InputError(f"{self.model} needs a value for {' and '.join(missing)}.{hint}")
         read, values = {}, {}
+        reuse = old is not None and old.parameters == parameters
         for key in self.keys:
             name, value = key.name, given.get(key.name, key.default)
-            if old and old._given.get(name) is given.get(name) and old.parameters == parameters:
+            if old and reuse and old._given.get(name) is given.get(name):
                 read[name] = old._read[name]
                 if name in old._numbers:
                     values[name] = old._numbers[name]
                 continue
             with located(name):
                 read[name] = None if value is None else key.read(value)
-                if not _needs(read[name]).difference(parameters):
+                if not needs(read[name]).difference(parameters):
                     values[name] = {} if value is None else key.numbers(read[name], parameters)
         vars(self).update(
             parameters=MappingProxyType(parameters),
@@ -104,11 +104,11 @@ class Problem:
             _numbers=values,
             _source=source,
         )
-        used = frozenset().union(*map(_needs, read.values()))
-        for name in parameters.keys() & read.keys() - used:
-            raise InputError(
-                f"{name}: no formula uses it under [parameters]. Move it above that line."
-            )
+        for name in parameters.keys() & read.keys():
+            if name not in needs(tuple(read.values())):
+                raise InputError(
+                    f"{name}: no formula uses it under [parameters]. Move it above that line."
+                )
         self._validate()
 
     def _validate(self) -> None:
@@ -125,7 +125,7 @@ class Problem:
             known = {*self.parameters, *self._unknown(changes)}
             named |= {name: changes.pop(name) for name in others if normalise(name) in known}
         copy = object.__new__(type(self))
-        merged = {**self.parameters, **_read_parameters(named)}
+        merged = {**self.parameters, **read_parameters(named)}
         with located(self._source):
             copy._assign({**self._given, **changes}, merged, self._source, self)
         return copy
@@ -136,7 +136,7 @@ class Problem:
         for key in self.keys:
             with located(self._source), located(key.name):
                 value = changes.get(key.name)
-                names |= _needs(self._read[key.name] if value is None else key.read(value))
+                names |= needs(self._read[key.name] if value is None else key.read(value))
         return names
 
     @property
@@ -144,7 +144,7 @@ class Problem:
         """Every number that the solver needs, by the name of its symbol."""
         for name in self._read:
             if name not in self._numbers:
-                unnamed = min(_needs(self._read[name]).difference(self.parameters))
+                unnamed = min(needs(self._read[name]).difference(self.parameters))
                 raise InputError(
                     f"{name}: the parameter '{unnamed}' has no value. Give it one "
                     f"under [parameters].{_HINTS.get(unnamed, '')}"
@@ -329,26 +329,3 @@ def _frozen(value: Any) -> Any:
     """Lists as tuples and NumPy's numbers as Python's, so that a problem cannot change."""
     value = value.tolist() if hasattr(value, "tolist") else value
     return tuple(value) if isinstance(value, list) else value
-
-
-def _needs(read: Any) -> frozenset[str]:
-    """The parameters in a key's value."""
-    if isinstance(read, tuple):
-        return frozenset().union(*map(_needs, read))
-    return read.parameters if isinstance(read, Formula) else frozenset()
-
-
-def _read_parameters(parameters: Any) -> dict[str, float]:
-    if not isinstance(parameters, Mapping | None):
-        raise InputError(f"parameters must be a table of named numbers, not {excerpt(parameters)}.")
-    values = {}
-    for given, value in (parameters or {}).items():
-        name = normalise(str(given))
-        with located(f"parameters.{name[:60]}"):
-            if not NAME.fullmatch(name) or name in (*FUNCTIONS, "t", "pi", "\u03c0"):
-                raise InputError("that name cannot be a parameter in formulas; choose another.")
-            formula = read_formula(value)
-            if formula.parameters:
-                raise InputError(f"a parameter is a number, not {excerpt(value)}.")
-            values[name] = finite_value(formula.tree, {})
-    return values

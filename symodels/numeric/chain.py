@@ -61,11 +61,12 @@ class Chain:
 
     def assemble(self, rows: Array) -> Point:
         k = self.legs
-        sums = np.zeros((2, rows.shape[1] * k + 1))
-        for j in range(k):
-            sums[:, j:-1:k] = rows[1 + j : k + 3 + j : k + 1]
-        sums[:, k::k] += rows[1 + k : 2 * k + 3 : k + 1]
-        return Point(rows[0], sums[0], sums[1], rows[2 * k + 3 : 3 * k + 3].T.ravel())
+        gradient, diagonal = (np.zeros(rows.shape[1] * k + 1) for _ in range(2))
+        for total, first in ((gradient, 1), (diagonal, k + 2)):
+            for j in range(k):
+                total[j:-1:k] = rows[first + j]
+            total[k::k] += rows[first + k]
+        return Point(rows[0], gradient, diagonal, rows[2 * k + 3 : 3 * k + 3].T.ravel())
 
 
 class Face:

@@ -37,19 +37,22 @@ _RESERVED = {
     "functools",
     "rule",
     "ndim",
+    "choose",
     "growth",
     "primitive",
     "abs",
     "Rule",
     "discrete",
 }
-IMPORTS = "import numpy\nfrom symodels.numeric.runtime import Rule, growth, primitive\n"
+IMPORTS = "import numpy\nfrom symodels.numeric.runtime import Rule, choose, growth, primitive\n"
 
 
 class _Printer(SciPyPrinter):
     def __init__(self, names: dict[sp.Symbol, str]) -> None:
         super().__init__({"fully_qualified_modules": True, "order": "none", "strict": True})
         self.names = names
+        #: The variable of the integrand that is being printed.
+        self.variable: sp.Symbol | None = None
 
     def _print_Symbol(self, expr: sp.Symbol) -> str:
         return self.names[expr]
@@ -75,7 +78,11 @@ class _Printer(SciPyPrinter):
             # `a < b` is the same test as `a - b < 0`, with one pass less over the arrays.
             left, right = sorted(guard.args, key=lambda term: term.could_extract_minus_sign())
             sides = left, -right
-        return "numpy.where({} < {}, {}, {})".format(*map(self._print, (*sides, below, above)))
+        form = "numpy.where({} < {}, {}, {})"
+        # Only a test on the variable has the axis of the nodes, which a lone branch may lack.
+        if self.variable is not None and guard.has(self.variable):
+            form = "choose({} < {}, lambda: {}, lambda: {})"
+        return form.format(*map(self._print, (*sides, below, above)))
 
     def _print_Growth(self, expr: sp.Expr) -> str:
         return "growth({}, {}, {})".format(*map(self._print, expr.args))
@@ -109,7 +116,9 @@ class _Writer:
         self.names[symbol] = self.identifier(f"{prefix}{number}")
         return symbol
 
-    def scope(self, exprs: Sequence[sp.Expr], nesting: int) -> tuple[list[str], list[str]]:
+    def scope(
+        self, exprs: Sequence[sp.Expr], nesting: int, variable: sp.Symbol | None = None
+    ) -> tuple[list[str], list[str]]:
         """The statements that compute the expressions, and the code of each one's value."""
         groups: dict[tuple[sp.Expr, ...], list[Int]] = {}
         for node in walk(sp.Tuple(*exprs), into_integrals=False):
@@ -128,6 +137,7 @@ class _Writer:
             lines.append(f"[{', '.join(self.names[results[node]] for node in group)}] = {call}")
         temporaries = (self.temporary("v") for _ in count())
         shared, values = sp.cse([e.xreplace(results) for e in exprs], temporaries, order="none")
+        self.printer.variable = variable
         lines += [f"{self.names[name]} = {self.printer.doprint(value)}" for name, value in shared]
         return lines, [self.printer.doprint(value) for value in values]
 
@@ -135,7 +145,7 @@ class _Writer:
         self, stem: str, fs: list[sp.Expr], x: sp.Symbol, nesting: int, lines: list[str]
     ) -> str:
         """Add to `lines` a nested function of `x`, and return its name."""
-        body, values = self.scope(fs, nesting + 1)
+        body, values = self.scope(fs, nesting + 1, x)
         name = self.names[self.temporary(stem)]
         lines += [f"def {name}({self.names[x]}):", *_body(body, values)]
         return name

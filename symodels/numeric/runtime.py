@@ -42,6 +42,15 @@ def primitive(q: Any, z: Any) -> Any:
     return np.where(q == 0, np.log(z), np.power(z, q) / q)
 
 
+def choose(test: Array, chosen: Callable[[], Any], otherwise: Callable[[], Any]) -> Array:
+    """`numpy.where`, without computing a branch that no point takes."""
+    count = np.count_nonzero(test)
+    if 0 < count < test.size:
+        return np.where(test, chosen(), otherwise())
+    value = (chosen if count else otherwise)()
+    return value if np.shape(value) == test.shape else np.where(test, value, value)
+
+
 @cache
 def unit_rule(level: int, graded: bool) -> tuple[Array, Array]:
     """Nodes and weights on [0, 1]: Gauss-Legendre, or tanh-sinh for singular ends."""
@@ -102,7 +111,7 @@ class Rule:
         column = (-1,) + (1,) * (ndim + (edges is not None))
         x = left + width * nodes.reshape(column)
         is_gauss = len(nodes) in _GAUSS_NODES and not graded
-        if is_gauss and edges is None and not np.count_nonzero(width == 0):
+        if is_gauss and edges is None and np.count_nonzero(width) == np.size(width):
             return [width * _mean(values, weights) for values in integrands(x)]
         w = width * weights.reshape(column)
         if not is_gauss:

@@ -34,7 +34,7 @@ def _symodels(*arguments):
 
 def cold(bench):
     orders, ours, theirs = bench.size(1000, 100), [], []
-    for _ in range(bench.size(3, 1)):
+    for _ in range(bench.size(7, 1)):
         command = _symodels("solve", "finite-example1", "--set", f"orders={orders}", "--json")
         ours.append(bench.python(*command))
         theirs.append(bench.python(HERE / "peer_casadi.py", orders))

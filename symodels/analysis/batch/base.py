@@ -9,8 +9,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
-from symodels.core.keys import REQUIRED, Key
-from symodels.core.problem import Problem, _needs, _read_parameters, build
+from symodels.core.keys import REQUIRED, Key, needs, read_parameters
+from symodels.core.problem import Problem, build
 from symodels.errors import InputError, excerpt, located, suggestion
 from symodels.files.grids import folded
 from symodels.files.problems import read_keys
@@ -44,7 +44,7 @@ class Base:
             raise InputError(f"expected a problem or a problem file, not {excerpt(problem)}.")
         kind, keys = read_keys(problem)
         with located(os.fspath(problem)):
-            parameters = _read_parameters(keys.pop("parameters", None))
+            parameters = read_parameters(keys.pop("parameters", None))
         return cls(kind, keys, parameters, os.fspath(problem))
 
     @property
@@ -63,7 +63,7 @@ class Base:
         names, keys = set(self.parameters), self.keys
         for name, value in (*self.given.items(), *cells):
             with suppress(InputError, KeyError):  # reported with the file, or with the row
-                names |= _needs(keys[name].read(value))
+                names |= needs(keys[name].read(value))
         return names
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
@@ -73,7 +73,7 @@ class Base:
         for name in changes.keys() - {"parameters"}:
             (named if normalise(name) in known else given)[name] = changes[name]
         given = {name: v for name, v in given.items() if v is not None or name not in self.keys}
-        return replace(self, given=given, parameters={**self.parameters, **_read_parameters(named)})
+        return replace(self, given=given, parameters={**self.parameters, **read_parameters(named)})
 
     def key_target(self, column: str) -> Target | None:
         name = folded(column)
@@ -120,12 +120,12 @@ class Base:
             for name in (name for name in self.given if name not in keys):
                 with located(name):
                     read = self.keys[name].read(self.given[name])
-                    for unknown in sorted(_needs(read) - {*self.parameters, *named}):
+                    for unknown in sorted(needs(read) - {*self.parameters, *named}):
                         raise InputError(
                             f"the parameter '{unknown}' has no value. Give it one under "
                             "[parameters], or a column in the table."
                         )
-                    if not _needs(read) & named:
+                    if not needs(read) & named:
                         self.keys[name].numbers(read, self.parameters)
 
     def problem(self, keys: Mapping[str, Any], parameters: Mapping[str, Any]) -> Problem:

@@ -22,7 +22,8 @@ def solve(problem: FiniteHorizon, method: str) -> Result:
     """The best plan by one method, with the rule of integration refined as far as it needs."""
     horizon = problem._values["horizon"]
     survey = problem._usable_survey(0.0, horizon)
-    problem._require_range("decay", t=horizon * SHARES[1:], age=np.array(1e-9 * horizon))
+    if not problem._read["decay"].is_constant:
+        problem._require_range("decay", t=horizon * SHARES[1:], age=np.array(1e-9 * horizon))
     unmet, run = unmet_conditions(problem, survey), _newton if method == "newton" else _shooting
     return with_refinement(
         lambda rule: run(problem, problem._search(survey, rule, not unmet), unmet), survey.mesh
