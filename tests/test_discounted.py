@@ -152,3 +152,15 @@ def test_digits_and_levels():
     assert float(fine.cost) == pytest.approx(result.cost, rel=1e-13)
     at, levels = problem._levels(result)
     assert at[[levels.argmax(), levels.argmin()]] == pytest.approx(times(result.rows[0])[::2])
+
+
+def test_production_that_equals_demand_without_a_backlog_is_doubted():
+    problem = ONE.replace(production="demand", backlog=0, decay=0, discount=0)
+    with pytest.warns(sm.AccuracyWarning, match="not tied to the stock-out"):
+        assert problem.solve().cost == pytest.approx(112.5 + 6 * 1380)
+
+
+def test_a_cut_series_that_cannot_balance_a_single_run_leaves_the_other_cases():
+    result = ONE.replace(b=3).solve(truncate=1)
+    assert (result.status, result.cases[-1]["status"]) == ("optimal", "infeasible")
+    assert result.cost == min(row["cost"] or math.inf for row in result.cases)

@@ -131,3 +131,9 @@ def test_the_command_saves_a_kind(tmp_path):
     assert run("solve", "finite-example1", "--plot", path, "--kind", "orders").code == 0
     assert "number of orders" in path.read_text(encoding="utf-8")
     assert run("solve", "finite-example1", "--kind", "orders").code == 2
+
+
+def test_a_flat_cost_can_be_plotted():
+    costs = {"order_cost": 0, "holding_cost": 0, "shortage_cost": 0}
+    result = sm.FiniteHorizon(demand=100, horizon=12, orders=3, **costs).solve()
+    assert "the plan: 0" in result.plot("cost").get_legend_handles_labels()[1]

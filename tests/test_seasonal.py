@@ -163,3 +163,13 @@ def test_digits():
 def test_bad_input(changes, words):
     with pytest.raises(sm.InputError, match=words):
         A.replace(**changes).solve()
+
+
+@pytest.mark.parametrize("decay", [0, 0.05])
+def test_a_season_that_costs_nothing(decay):
+    costs = {"setup_cost": 0, "holding_cost": 0.3, "decay_cost": 6}
+    result = sm.SeasonalEPQ(
+        demand="100 + 5*t", production="demand", horizon=12, decay=decay, **costs
+    ).solve()
+    assert result.status == "optimal"
+    assert (result.cost, result.rows[0]["quantity"]) == pytest.approx((0, 1560), abs=1e-9)

@@ -162,3 +162,10 @@ def test_tornado_orders_by_swing():
 def test_bad_options(options, words):
     code, out, err = run("sensitivity", "seasonal-model-a", *options)
     assert (code, out) == (2, "") and words in err
+
+
+def test_decay_that_is_infinite_at_the_start_has_elasticities():
+    problem = sm.load("rolling-example2").replace(decay="0.025*t^(-0.5)", cycles=2)
+    up, down = (problem.replace(holding_cost=2 * f).solve().cost for f in (1.0001, 1 / 1.0001))
+    found = problem.elasticities("holding_cost").cost.iloc[0]
+    assert found == pytest.approx(math.log(up / down) / (2 * math.log(1.0001)), rel=1e-5)

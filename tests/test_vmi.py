@@ -318,3 +318,12 @@ def test_the_command_lists_patterns_and_plots(tmp_path):
     found = run("solve", "vmi-delivery-costs", "--method=enumerate", "--json", "--plot", plot).json
     assert (len(found["patterns"]), found["patterns"][0]["days"]) == (31, "1 3")
     assert plot.read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("distribution", ["gamma", "normal"])
+def test_free_stockouts_mean_no_deliveries(distribution):
+    demand = {"mean_demand": [300, 20, 0], "sd_demand": [30, 2, 0], "distribution": distribution}
+    problem = sm.VMI(holding_cost=1, stockout_cost=0, **demand)
+    result = problem.solve()
+    assert (result.status, result.schedule.delivery.sum()) == ("optimal", 0)
+    assert (result.cost, problem.evaluate(result.schedule)) == pytest.approx((0, 0), abs=1e-11)

@@ -120,8 +120,7 @@ class OdeProblem(Problem):
     def _formula(self, name: str, **at: Any) -> Array:
         """The values of a key's formula at the given values of its variables."""
         kernel = self._structure.kernel(formula_value, name, self._key(name).variables)
-        found = kernel({**self._numbers[name], **at})[0]
-        return np.broadcast_to(found, np.broadcast_shapes(*map(np.shape, at.values())))
+        return kernel.over(at, self._numbers[name])[0]
 
     def _breakpoints(
         self, name: str = "demand", kinds: Sequence[str] = ("ramp", "piecewise")

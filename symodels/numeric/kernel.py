@@ -76,6 +76,14 @@ class Kernel:
                 self._fill(rows[:, part], [a[part] if a.ndim else a for a in flat], rule)
         return result
 
+    def over(self, points: Values, values: Values, rule: Rule = _DEFAULT_RULE) -> Array:
+        """As a call with both mappings, but with the axes of all `points`, used or not."""
+        found = self({**values, **points}, rule)
+        shape = np.broadcast_shapes(found.shape[1:], *map(np.shape, points.values()))
+        if shape == found.shape[1:]:
+            return found
+        return np.array([np.broadcast_to(row, shape) for row in found])
+
     def along(
         self, names: Sequence[str], values: Values, rule: Rule
     ) -> Callable[[Sequence[Array]], Array]:

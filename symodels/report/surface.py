@@ -44,9 +44,9 @@ def _contours(ax: Axes, found: Landscape) -> None:
     # Levels by rank show the valley, however steep the walls around it are.
     levels = np.quantile(cost.compressed(), np.linspace(0, 0.93, 12) ** 1.8)
     levels[0] = min(levels[0], found.best[-1])
-    levels = np.unique(
-        [*levels, np.nextafter(levels[-1], np.inf)] if np.ptp(levels) == 0 else levels
-    )
+    if np.ptp(levels) <= 1e-12 * abs(levels[0]):  # flat, but for rounding
+        levels = levels[0] + np.array([0, 1e-3 * abs(levels[0]) or 1.0])
+    levels = np.unique(levels)
     colours = colormaps["Blues"](np.linspace(0.03, 0.8, len(levels)))
     filled = ax.contourf(x, y, cost.clip(min=levels[0]), levels, colors=colours, extend="max")
     digits = 3 + int(np.log10(1 + np.abs(levels).max() / np.ptp(levels)))

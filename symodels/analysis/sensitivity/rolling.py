@@ -19,6 +19,8 @@ def slopes(problem: OdeProblem, result: Result, speeds: Mapping[str, float]) -> 
     both, size = (*model.gradient, *totals(problem)), len(model.decisions)
     direct = rates(both, {n: v for n, v in speeds.items() if n != "start"}, values, rule).T
     by_start = rates(both, {"start": 1.0}, values, rule).T
+    if not speeds.get("start"):
+        by_start[0] = 0.0  # it is infinite where decay is, but the first start does not move
     through = np.array([rates(both, {x.name: 1.0}, values, rule) for x in model.decisions]).T
 
     # Each row's decisions move by a part of their own, plus a multiple of the start's move.

@@ -108,7 +108,7 @@ class Family:
 
         def gap(value: Array, index: Any) -> tuple[Array, Array]:
             moved = [value if i == moving else row[index] for i, row in enumerate(plans)]
-            found = np.broadcast_to(sign * self.at(balance, moved, which), (4, *value.shape))
+            found = sign * self.at(balance, moved, which)
             return found[0], found[1 + moving]
 
         slack = 10 * NEGLIGIBLE * self.season.demanded

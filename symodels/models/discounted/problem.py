@@ -108,7 +108,11 @@ class DiscountedEPQ(ProductionProblem):
         found = candidates(family, arcs, method)
         plans = [candidate.x for candidate in found]
         if season.runs_dry is None:
-            plans.append(np.append(family.stop_for(season.horizon), [season.horizon] * 2))
+            stop = family.stop_for(season.horizon)
+            # A cut series can leave the balance without a root. In the exact model that would be
+            # a failure of the numbers, which the checks must see.
+            if self._order is None or np.isfinite(stop[0]):
+                plans.append(np.append(stop, [season.horizon] * 2))
         if not plans:
             return self._infeasible(
                 family, [*table.rows([], np.empty(0)), table.single(None, None)]
@@ -119,7 +123,7 @@ class DiscountedEPQ(ProductionProblem):
             {**season.values, **times, "restarts": restarts}, rule
         )
         costs = np.sum(list(parts.values()), axis=0)
-        single = (plans[-1], costs[-1]) if season.runs_dry is None else (None, None)
+        single = (plans[-1], costs[-1]) if len(plans) > len(found) else (None, None)
         cases = [*table.rows(found, costs[: len(found)]), table.single(*single)]
         i = _cheapest(found, costs)
         best = found[i] if restarts[i] else None
@@ -253,7 +257,5 @@ class DiscountedEPQ(ProductionProblem):
 
 def _cheapest(found: list[Candidate], costs: Array) -> int:
     """The best plan's number. The single run, which comes last if it is feasible, wins a tie."""
-    ranked = np.where(np.isnan(costs), np.inf, costs)
-    ranked += 1e-12 * np.abs(ranked) * (np.arange(len(costs)) < len(found))
-    ranked[: len(found)] += [1e-9 * abs(c) * p.passed for p, c in zip(found, costs, strict=False)]
-    return int(np.argmin(ranked))
+    margins = [1e-12 + 1e-9 * plan.passed for plan in found] + [0.0] * (len(costs) - len(found))
+    return int(np.argmin(np.where(np.isnan(costs), np.inf, costs * (1 + np.array(margins)))))

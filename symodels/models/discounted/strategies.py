@@ -66,7 +66,8 @@ class Strategies:
         ends = np.array([self.family.season.horizon])
         (ratio,) = self._supply(ends, ends)
         if x is None:
-            dry = self.family.last_stockout
+            if (dry := self.family.season.runs_dry) is None:
+                return _row(SINGLE, ratio, "With the series cut, no stop balances the stock.")
             return _row(
                 SINGLE, ratio, f"Stock runs out at t = {dry:.6g} even if production goes on."
             )

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -75,9 +76,9 @@ class Season:
         surplus = self.production - self.demand
         return np.where(np.abs(surplus) <= 1e-13 * self.demand, 0.0, surplus)
 
-    def at(self, recipe: Callable[..., list[sp.Expr]], *args: object, **times: object) -> Array:
-        """A recipe's expressions at the given times."""
-        return self.structure.kernel(recipe, *args)({**self.values, **times}, self.rule)
+    def at(self, recipe: Callable[..., list[sp.Expr]], *args: object, **times: Any) -> Array:
+        """A recipe's expressions at the given times, also at those that they do not depend on."""
+        return self.structure.kernel(recipe, *args).over(times, self.values, self.rule)
 
     @cached_property
     def runs_dry(self) -> float | None:

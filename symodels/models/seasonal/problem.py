@@ -119,9 +119,12 @@ class SeasonalEPQ(ProductionProblem):
         parts, outputs, error = self._figures({**season.values, "production_stop": stop}, rule)
         cost, slope, bend = finer.at(derivatives, production_stop=stop)
         quantity = outputs["quantity"]
+        # With a free set-up and no stock the cost is rounding error, and no use as a scale.
+        per_unit = season.values["holding_cost"] + season.values["decay_cost"] / horizon
+        scale = np.maximum(cost, 1e-6 * per_unit * quantity)
         checks = Checks(
-            residual=worst(relative(slope * stop, np.where(cost, cost, np.inf))),
-            curvature=float(least_curvature(bend[:, None], 1e-7 * cost / horizon**2)),
+            residual=worst(relative(slope * stop, np.where(scale, scale, np.inf))),
+            curvature=float(least_curvature(bend[:, None], 1e-7 * scale / horizon**2)),
             feasibility=worst(relative(outputs["jump"], quantity)),
             stock_balance=worst(relative(quantity - outputs["used"], quantity)),
             quadrature_error=worst(error),

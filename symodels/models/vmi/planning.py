@@ -68,10 +68,16 @@ def price(retailer: Retailers, deliveries: Array) -> tuple[Outcome, float]:
     outcome, error = Week(retailer).assess(items, plans), 0.0
     for level in _LEVELS if retailer.distribution in WITH_SD else ():
         rough, outcome = outcome, Week(retailer, level + 1).assess(items, plans)
-        error = float(relative(rough.cost - outcome.cost, outcome.cost)[0])
+        error = float(_mesh_error(retailer, rough.cost, outcome.cost)[0])
         if error <= LIMITS["quadrature_error"]:
             break
     return outcome, error
+
+
+def _mesh_error(r: Retailers, rough: Array, fine: Array) -> Array:
+    """The relative change of a cost, beyond the rounding of stock that is all sold."""
+    rounding = 1e-14 * r.holding * (r.mean + r.sd).sum(axis=1)
+    return relative((np.abs(rough - fine) - rounding).clip(min=0), fine)
 
 
 def _report(week: Week, finer: Week, best: Priced) -> Plans:
@@ -90,7 +96,7 @@ def _report(week: Week, finer: Week, best: Priced) -> Plans:
     checks = _optimality(finer, plans, visit | (r.visit_cost == 0), outcome)
     checks["feasibility"] = relative(plans.min(axis=1).clip(max=0), plans.max(axis=1))
     if finer is not week:
-        checks["quadrature_error"] = relative(rough_cost - outcome.cost, outcome.cost)
+        checks["quadrature_error"] = _mesh_error(r, rough_cost, outcome.cost)
     columns = {
         "day": np.broadcast_to(np.arange(1, r.days + 1), plans.shape).copy(),
         "delivery": plans + 0.0,

@@ -142,7 +142,9 @@ class Week:
         # Demand that the initial stock cannot meet before the first visit is lost, not owed.
         missed = np.take_along_axis(before, allowed.argmax(axis=1)[:, None], axis=1)
         total = before + cycle[0] + safety - np.maximum(missed, r.stock[items, None] * (first == 0))
-        return np.diff(np.maximum.accumulate(total.clip(min=0) * allowed, axis=1), prepend=0)
+        # Free stock-outs make nothing best, though what is sure to sell costs next to nothing.
+        total = total.clip(min=0) * (allowed & (s > 0))
+        return np.diff(np.maximum.accumulate(total, axis=1), prepend=0)
 
     @cached_property
     def _guide(self) -> Week:

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from symodels.core.problem import Problem
@@ -34,7 +33,7 @@ _NUMERALS = tuple(PAPER_CASES.values())
 def _cases(problem: Problem, truncate: int | None) -> dict[str, dict[str, Any]]:
     """The optimum of each ordering of the times, and of the single run."""
     # A truncated series can turn negative and spoil some cases. Each row has its own status.
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
         result = (problem._truncated(truncate) if truncate else problem).solve()
     return {row["case"]: row for row in result.cases}
