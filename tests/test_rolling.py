@@ -345,3 +345,16 @@ def test_refining_keeps_the_plan_and_solves_eq_5(name):
 def test_a_bad_schedule_is_refused(schedule, cause):
     with pytest.raises(sm.InputError, match=cause):
         EXAMPLE.evaluate(schedule)
+
+
+def test_free_stock_has_no_best_cycle():
+    costs = {"order_cost": 5, "holding_cost": 0, "decay_cost": 6, "shortage_cost": 10}
+    problem = sm.RollingEOQ(demand=100, start=1, cycles=3, **costs)
+    assert (problem.solve().status, problem.solve().rows) == ("partial", [])
+    assert problem.replace(until=9).solve().cost == pytest.approx(5)
+
+
+def test_free_shortages_with_decay_that_is_infinite_at_the_start():
+    costs = {"order_cost": 20, "holding_cost": 2, "shortage_cost": 0}
+    result = sm.RollingEOQ(demand=100, decay="0.025*t^(-0.5)", until=12, **costs).solve()
+    assert (result.status, result.cost) == ("optimal", pytest.approx(20))

@@ -91,7 +91,7 @@ def least_curvature(hessians: Array, floor: Any = 0.0) -> Array:
 
     `floor` is added to the diagonal's size, so that a flat direction counts as 0, not as noise.
     """
-    size = np.sqrt(np.abs(np.diagonal(hessians, axis1=-2, axis2=-1)) + floor)
+    size = np.sqrt(np.abs(np.diagonal(hessians, axis1=-2, axis2=-1)) + np.abs(floor))
     size = np.where(size > 0, size, 1.0)
     with np.errstate(all="ignore"):
         scaled = hessians / size[..., :, None] / size[..., None, :]

@@ -23,6 +23,7 @@ def _partials(expressions: tuple[sp.Expr, ...], name: str) -> Kernel | None:
     return Kernel([diff(e, symbol) for e in expressions], "partials")
 
 
+@np.errstate(invalid="ignore")
 def rates(
     expressions: Sequence[sp.Expr], speeds: Mapping[str, Any], values: Values, rule: Rule
 ) -> Array:

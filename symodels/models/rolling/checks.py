@@ -30,6 +30,10 @@ def optimality(
     held = fixed | on_corner
     hessian[held, -1, :] = hessian[held, :, -1] = 0
     hessian[held, -1, -1] = 1e3 * (rate / length**2)[held]
+    # Free shortages leave no stock at all, and the rates may be singular at the start.
+    empty = (values["stockout"] == values["start"]) & (values.get("shortage_cost", 1) == 0)
+    hessian[empty, 0, :] = hessian[empty, :, 0] = 0
+    hessian[empty, 0, 0] = 1e3 * (rate / length**2)[empty]
     curvature = least_curvature(hessian, (1e-7 * rate / length**2)[:, None])
     residual = relative(gradient * length, rate).max(axis=0)
     return residual, np.where(held & (size == 1), np.inf, curvature)

@@ -135,8 +135,10 @@ class Cycles:
     def first_minimum(self, limit: Array, step: Array, method: str) -> tuple[Array, Array]:
         """The stock-out and end of each first local minimum; NaN if none ends by `limit`."""
         start = self.values["start"]
-        # With free shortages the cost per unit time falls for ever.
-        live = np.flatnonzero((limit > start) & (self.values.get("shortage_cost", 1) > 0))
+        # With free shortages or free stock the cost per unit time falls for ever.
+        v = self.values
+        keeping = v["holding_cost"] + v["decay_cost"] * v.get("decay", 1)
+        live = np.flatnonzero((limit > start) & (v.get("shortage_cost", 1) > 0) & (keeping > 0))
         lo, hi, guess = first_crossing(partial(self._probe, limit), start, step, live)
         stockout, end = np.full((2, len(start)), np.nan)
         found = np.flatnonzero(np.isfinite(hi))
