@@ -91,6 +91,7 @@ def test_a_bad_row_is_reported_and_the_others_are_solved(write, tmp_path):
     assert [r["id"] for r in results] == ["007", "=b", "c", "d", "e", "6"]
     assert [r["status"] for r in results] == ["optimal", *["invalid"] * 4, "optimal"]
     assert "row 2 (line 5): order_cost: it must be more than 0" in results[1]["message"]
+    assert "order_cost: 'n/a' is no value" in results[2]["message"]
     assert done.err.count("is invalid") == 4
     assert done.json["cost"] == results[0]["cost"] + results[5]["cost"]
     rows = list(csv.DictReader(out.read_text().splitlines()))

@@ -136,6 +136,11 @@ class Items:
             elif isinstance(cell, str) and cell.startswith("["):
                 with located(target.name):
                     cells[target] = parse_toml(f"list = {cell}")["list"]
+            elif isinstance(cell, str) and cell.lower() in ("n/a", "#n/a", "n.a."):
+                raise InputError(
+                    f"{target.name}: {cell!r} is no value. Give one, or leave the cell empty "
+                    "to keep the problem's."
+                )
             elif kind != _EMPTY:
                 cells[target] = cell.tolist() if hasattr(cell, "tolist") else cell
         return cells

@@ -42,7 +42,7 @@ def intervals(days: Array, step: tuple[int, str], per: str) -> tuple[Array, Arra
     """Where each row starts and ends in `t`, and the date of t = 0."""
     count, kind = step
     starts = days.astype("M8[M]") if kind == "M" else days
-    ends = starts + count
+    ends = starts + np.timedelta64(count, "M" if kind == "M" else "D")
     if kind == "N":
         ends[:-1] = np.where(np.diff(days).astype(int) < 1.5 * count, days[1:], ends[:-1])
     if kind == "M" and per == "month":

@@ -73,7 +73,9 @@ def _bound(value: Any, flag: str, dialect: Dialect) -> Any:
         return None
     if re.fullmatch(r"[12]\d{3}(-0[1-9]|-1[012])?", str(value)):
         period = np.datetime64(str(value))
-        return (period + 1).astype("M8[D]") - 1 if flag == "--to" else period.astype("M8[D]")
+        if flag != "--to":
+            return period.astype("M8[D]")
+        return period + np.timedelta64(1, np.datetime_data(period.dtype)) - np.timedelta64(1, "D")
     with located(flag):
         (day,) = read_dates([value], dialect.dates)
         if day is None:

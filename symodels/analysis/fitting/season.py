@@ -105,7 +105,8 @@ class Fit:
 
     def _facts(self) -> dict[str, str]:
         def at(t: float) -> str:
-            return f"{t:.4g} ({np.datetime64(self.start) + round(t * UNITS[self.per])})"
+            day = np.datetime64(self.start) + np.timedelta64(round(t * UNITS[self.per]), "D")
+            return f"{t:.4g} ({day})"
 
         found = self.to_dict()
         return {
