@@ -69,6 +69,13 @@ def test_rows_a_few_days_apart_are_days_unless_said_otherwise():
         assert figures(fit) == pytest.approx((40, 90, 100), rel=1e-4)
 
 
+@pytest.mark.parametrize(("last", "days"), [("2025-02", 54), ("2025", 360)])
+def test_a_month_or_a_year_lasts_to_its_final_day(last, days, tmp_path):
+    season(fall="exponential", days=400).to_csv(tmp_path / "s.csv", index_label="date")
+    done = run("fit", tmp_path / "s.csv", "--column", "sold", "--to", last, "--json")
+    assert done.json["horizon"] == days
+
+
 def test_a_decline_alone():
     fit = sm.fit(season(fall="exponential")[90:])
     assert (fit.mu, fit.gamma, fit.to_dict()["rise"]) == (0, 0, None)

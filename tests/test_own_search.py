@@ -88,7 +88,8 @@ def test_other_local_optima_are_reported():
 
 def test_a_boundary_that_leads_further_down_is_no_local_optimum():
     result = solve(sp.Piecewise((x**2, x < 1), (2 * x - 1, True)), {x: (-3, 3)})
-    assert [(o.regime, o.value) for o in result.regimes] == [("x < 1", 0), ("x >= 1", 1)]
+    assert [o.regime for o in result.regimes] == ["x < 1", "x >= 1"]
+    assert [o.value for o in result.regimes] == pytest.approx([0, 1], rel=1e-15, abs=0)
     assert result.local_optima == []
 
 

@@ -75,7 +75,8 @@ def _bound(value: Any, flag: str, dialect: Dialect) -> Any:
         period = np.datetime64(str(value))
         if flag != "--to":
             return period.astype("M8[D]")
-        return period + np.timedelta64(1, np.datetime_data(period.dtype)) - np.timedelta64(1, "D")
+        length = np.timedelta64(1, "M" if "-" in str(value) else "Y")
+        return period + length - np.timedelta64(1, "D")
     with located(flag):
         (day,) = read_dates([value], dialect.dates)
         if day is None:
