@@ -79,13 +79,17 @@ def vmi(bench):
 
 def scaling(bench):
     for name, what, size, repeats, limit in (
-        ("items", "`rolling-eoq` items", bench.size(10_000, 500), (3, 1), 1000),
-        ("retailers", "`vmi` retailers", bench.size(2000, 100), (5, 3), None),
+        ("items", "`rolling-eoq` items", bench.size(10_000, 500), (5, 1), 1000),
+        ("retailers", "`vmi` retailers", bench.size(2000, 100), (5, 1), None),
         ("cycles", "cycles", bench.size(100, 10), (5, 3), None),
         ("orders", "fixed orders", 500, (15, 15), None),
     ):
-        small, small_peak = _apart(bench, name, size, repeats[0])
-        large, large_peak = _apart(bench, name, 10 * size, repeats[1])
+        small, large = [], []
+        for _ in range(bench.size(3, 1)):  # in turn, since a machine's speed drifts
+            seconds, small_peak = _apart(bench, name, size, repeats[0])
+            small += seconds
+            seconds, large_peak = _apart(bench, name, 10 * size, repeats[1])
+            large += seconds
         yield within(f"{10 * size:,} {what}", large, f"{size:,}", small, 12)
         yield memory("The same", large_peak, limit, f"{size:,}: {small_peak:.0f} MB")
 
