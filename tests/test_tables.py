@@ -158,6 +158,13 @@ def test_files_past_the_limits_are_refused(tmp_path, read, monkeypatch):
         read(SAVED["xlsx"])
 
 
+@pytest.mark.parametrize("row", ["item A,", "item,", "milk per kg,-"])
+def test_an_item_whose_name_has_a_unit_in_it_is_kept(row, read):
+    table = read(f"id,order_cost\n{row}\nitem B,150\n")
+    assert table.labels(table.find("id")).tolist() == [row.split(",")[0], "item B"]
+    assert table.notes == []
+
+
 def test_sheets_and_formulas_that_were_never_computed(read):
     data = workbook([["decay"], [1]], [["id", "decay"], ["a", "=1+1"]])
     assert read(data, sheet="Page 1").numbers("decay")[0] == 1

@@ -216,7 +216,7 @@ def _from_grid(grid: grids.Grid, source: str, dialect: Dialect) -> Table:
     while header and not header[-1]:
         header.pop()
     width, notes = len(header), []
-    if len(rows) > 1 and all(_is_unit(cell) for cell in rows[0][1] if cell != ""):
+    if len(rows) > 1 and _holds_units(header, rows[0][1]):
         notes.append(f"Line {rows.pop(0)[0]} holds units, and was left out. Nothing is converted.")
     if len(rows) > 2 and _TOTAL.fullmatch(str(next(c for c in rows[-1][1] if c != ""))):
         notes.append(f"Line {rows.pop()[0]} is a total, and was left out.")
@@ -238,6 +238,15 @@ def _from_grid(grid: grids.Grid, source: str, dialect: Dialect) -> Table:
         elif (cells[:, j] != "").any():
             table.notes.append(f"Column {j + 1} has no name, and was left out.")
     return table
+
+
+def _holds_units(header: list[str], row: list[Any]) -> bool:
+    """Whether a row gives the columns' units, and is no item with a name like ``item A``."""
+    cells = {grids.folded(n): cell for n, cell in zip(header, row, strict=False) if cell != ""}
+    name = str(cells.pop("id", "")).strip("[]()")
+    if name and not _UNIT.fullmatch(name):
+        return False
+    return bool(cells) and all(map(_is_unit, cells.values()))
 
 
 def _is_unit(cell: Any) -> bool:
