@@ -217,8 +217,7 @@ class OdeProblem(Problem):
             shape = (len(result.rows), 1)
             start, end, _ = kernel({**values, "t": np.zeros(shape)})
             times.append(start + (end - start) * np.linspace(0, 1, points))
-            found = kernel({**values, "t": times[-1]}, rule)[2]
-            levels.append(np.broadcast_to(found, times[-1].shape))  # it may not depend on t
+            levels.append(kernel.over({"t": times[-1]}, values, rule)[2])
         return np.hstack(times).ravel(), np.hstack(levels).ravel()
 
     def _precise_values(self) -> dict[str, Any]:

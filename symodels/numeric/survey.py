@@ -67,7 +67,7 @@ class Surveyor:
 
     def __call__(self, values: Values, lo: float, hi: float) -> Survey:
         def f(x: Array) -> Array:
-            return np.broadcast_to(self.function({**values, self.x: x})[0], np.shape(x))
+            return self.function.over({self.x: x}, values)[0]
 
         known = self.corners(values)
         found = self._zeros(values, np.linspace(lo, hi, CELLS * _SAMPLES_PER_CELL + 1))

@@ -142,8 +142,8 @@ class ModelResult:
             start, end = kernel(phase.start, phase.end)(values, Rule(2))
             if start < end:
                 times = np.linspace(start, end, points)
-                found = level_of(phase)({**values, "t": times}, Rule(2, self._mesh))[0]
-                yield name, times, np.broadcast_to(found, times.shape)
+                found = level_of(phase).over({"t": times}, values, Rule(2, self._mesh))
+                yield name, times, found[0]
 
     def levels(self, points: int = 200) -> pd.DataFrame:
         """The levels at the optimum, with the columns ``phase``, ``t`` and ``level``."""

@@ -28,12 +28,11 @@ def optimality(
         gradient[-1, on_corner] = np.maximum(np.maximum(falling, -gradient[-1, on_corner]), 0)
     gradient[-1, fixed] = 0
     held = fixed | on_corner
-    hessian[held, -1, :] = hessian[held, :, -1] = 0
-    hessian[held, -1, -1] = 1e3 * (rate / length**2)[held]
     # Free shortages leave no stock at all, and the rates may be singular at the start.
     empty = (values["stockout"] == values["start"]) & (values.get("shortage_cost", 1) == 0)
-    hessian[empty, 0, :] = hessian[empty, :, 0] = 0
-    hessian[empty, 0, 0] = 1e3 * (rate / length**2)[empty]
+    for rows, decision in ((held, -1), (empty, 0)):
+        hessian[rows, decision, :] = hessian[rows, :, decision] = 0
+        hessian[rows, decision, decision] = 1e3 * (rate / length**2)[rows]
     curvature = least_curvature(hessian, (1e-7 * rate / length**2)[:, None])
     residual = relative(gradient * length, rate).max(axis=0)
     return residual, np.where(held & (size == 1), np.inf, curvature)
