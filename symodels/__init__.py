@@ -5,23 +5,25 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from symodels import moved  # noqa: F401
 from symodels.errors import AccuracyWarning, InputError
+from symodels.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from symodels.analysis.batch import solve_many
-    from symodels.analysis.fitting import fit
+    from symodels.catalog.audits import verify
+    from symodels.catalog.batches import solve_many
+    from symodels.catalog.fitting import fit
+    from symodels.catalog.loading import load
     from symodels.core.result import Result
-    from symodels.files.problems import load
     from symodels.models.discounted import DiscountedEPQ
     from symodels.models.finite import FiniteHorizon
     from symodels.models.own import Model
+    from symodels.models.own.claims import check_convexity, check_formula, check_solution
     from symodels.models.rolling import RollingEOQ
     from symodels.models.seasonal import SeasonalEPQ
     from symodels.models.vmi import VMI
-    from symodels.proofs import check_convexity, check_formula, check_solution, verify
     from symodels.symbolic.phase import Phase, level, t
 
-__version__ = "0.1.0"
 
 # Names are imported on first use, so that `symodels --help` need not wait for SymPy.
 _HOMES = {
@@ -33,15 +35,15 @@ _HOMES = {
     "RollingEOQ": "models.rolling",
     "SeasonalEPQ": "models.seasonal",
     "VMI": "models.vmi",
-    "check_convexity": "proofs",
-    "check_formula": "proofs",
-    "check_solution": "proofs",
-    "fit": "analysis.fitting",
+    "check_convexity": "models.own.claims",
+    "check_formula": "models.own.claims",
+    "check_solution": "models.own.claims",
+    "fit": "catalog.fitting",
     "level": "symbolic.phase",
-    "load": "files.problems",
-    "solve_many": "analysis.batch",
+    "load": "catalog.loading",
+    "solve_many": "catalog.batches",
     "t": "symbolic.phase",
-    "verify": "proofs",
+    "verify": "catalog.audits",
 }
 __all__ = [
     "VMI",

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import difflib
+import math
 from collections.abc import Iterable
+from typing import Any
 
 
 class InputError(ValueError):
@@ -46,3 +48,15 @@ def excerpt(value: object, width: int = 60) -> str:
         return "a number of too many digits"
     text = repr(value)
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def number(value: Any, role: str, *, infinite: bool = False) -> float:
+    try:
+        found = math.nan if isinstance(value, str | bytes | bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        found = math.nan
+    if math.isnan(found) or (math.isinf(found) and not infinite):
+        raise InputError(
+            f"{role} must be a {'real' if infinite else 'finite'} number, not {excerpt(value)}."
+        )
+    return found

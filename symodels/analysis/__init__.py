@@ -1,1 +1,1 @@
-"""What is built on solving: sensitivity, batches, fitting and simulation."""
+"""What is built on solving: sensitivity, the cost around a plan, batches and fitting."""

@@ -12,7 +12,6 @@ from typing import Annotated
 
 import typer
 
-from symodels import __version__
 from symodels.cli.batch import batch
 from symodels.cli.derive import derive
 from symodels.cli.examples import examples
@@ -22,6 +21,7 @@ from symodels.cli.sensitivity import sensitivity
 from symodels.cli.solve import solve
 from symodels.cli.verify import verify
 from symodels.errors import AccuracyWarning, InputError
+from symodels.version import __version__
 
 app = typer.Typer(
     add_completion=False,

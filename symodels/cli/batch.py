@@ -62,9 +62,9 @@ def batch(
       symodels examples items > items.csv
       symodels batch rolling-example2 items.csv -o plans.xlsx
     """
-    from symodels.analysis.batch.base import Base
     from symodels.analysis.batch.plans import save, save_schedules
     from symodels.analysis.batch.solving import run
+    from symodels.catalog.batches import base_of
     from symodels.files.output import is_workbook
     from symodels.files.problems import read_settings
     from symodels.files.tables import Dialect
@@ -72,7 +72,7 @@ def batch(
     # Dask logs a traceback when it loses its scheduler; the batch says so in one line.
     logging.getLogger("distributed.client").disabled = True
     require_writable([out, schedules], [file, table])
-    base = Base.of(file).changed(read_settings(settings or []))
+    base = base_of(file).changed(read_settings(settings or []))
     dialect = Dialect(encoding, decimal, sheet=sheet)
     outcomes = run(base, table, dialect, ignore or [], jobs, scheduler, sys.stderr.isatty())
     if out:

@@ -34,8 +34,8 @@ Decimal = Annotated[
 Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")]
 
 
-def open_problem(file: str, settings: list[str] | None) -> Problem:
-    from symodels.files.problems import load_with
+def open_problem(file: str, settings: list[str] | None) -> Problem[Any]:
+    from symodels.catalog.loading import load_with
 
     return load_with(file, settings or [])
 

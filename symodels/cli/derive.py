@@ -9,10 +9,10 @@ from typing import Annotated
 
 import typer
 
+from symodels.catalog import CLASSES
 from symodels.cli.common import Settings, open_problem
 from symodels.cli.solve import Truncate
 from symodels.errors import InputError
-from symodels.models import CLASSES
 
 
 class Format(StrEnum):
@@ -37,22 +37,17 @@ def derive(
     Example:
       symodels derive rolling-eoq --case 2 --format latex > case2.tex
     """
-    from symodels.core.ode import OdeProblem
-    from symodels.files.problems import model_class
-    from symodels.numeric.script import script
-    from symodels.symbolic.derivation import Derivation
+    from symodels.catalog.loading import model_class
+    from symodels.derivation.formulas import Derivation
+    from symodels.derivation.script import script
 
     if source in CLASSES and not os.path.isfile(source):
         if settings:
             raise InputError(f"--set needs a problem file or an example, not the model {source}.")
-        kind = model_class(source)
-        derive: Callable[..., Derivation] = kind.derive_general
+        derive: Callable[..., Derivation] = model_class(source).derive_general
     else:
-        problem = open_problem(source, settings)
-        kind, derive = type(problem), problem.derive
-    if truncate is not None and not issubclass(kind, OdeProblem):
-        raise InputError(f"{kind.model} has no series to truncate.")
-    derivation = derive(case) if truncate is None else derive(case, truncate=truncate)
+        derive = open_problem(source, settings).derive
+    derivation = derive(case, truncate=truncate)
     writers: dict[Format, Callable[[], str]] = {
         Format.text: derivation.__repr__,
         Format.latex: derivation.latex,

@@ -68,10 +68,11 @@ def fit(
       symodels examples sales > sales.csv
       symodels fit sales.csv --column sold --per week -o season.toml --plot season.png
     """
+    from symodels.analysis.fitting.fitted import fit_season
     from symodels.analysis.fitting.sales import read_sales
-    from symodels.analysis.fitting.season import fit_season
-    from symodels.analysis.fitting.template import required_keys
     from symodels.analysis.fitting.weekdays import by_weekday
+    from symodels.catalog.fitting import Fit
+    from symodels.catalog.template import required_keys
     from symodels.files.tables import Dialect
 
     require_writable([out, plot], [table])
@@ -84,7 +85,7 @@ def fit(
         _report_stores(stores, notes, json, out, plot)
         return
     with located(sales.source):
-        found = fit_season(sales, per, rows)
+        found = Fit(**vars(fit_season(sales, per, rows)))
     if plot:
         save_plot(found.plot, plot)
     if out:
@@ -100,8 +101,8 @@ def fit(
 def _report_stores(
     stores: pd.DataFrame, notes: list[str], json: bool, out: Path | None, plot: Path | None
 ) -> None:
-    from symodels.core.result import to_json
     from symodels.files.output import write_csv
+    from symodels.files.plain import to_json
     from symodels.report.fitted import plot_weekdays
     from symodels.report.text import table_text
 

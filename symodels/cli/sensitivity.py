@@ -42,8 +42,7 @@ def sensitivity(
     Example:
       symodels sensitivity seasonal-model-a --vary decay --vary gamma --by -10,10 --plot swing.png
     """
-    from symodels.analysis.sensitivity import Study
-    from symodels.analysis.sensitivity.problems import subject_of
+    from symodels.analysis.study import Study
     from symodels.errors import located
     from symodels.files.output import write_csv
     from symodels.report.study import study_text
@@ -52,7 +51,7 @@ def sensitivity(
     require_writable([plot, out], [file])
     steps, problem = read_percentages(by), open_problem(file, settings)
     with located(file):
-        study = Study(subject_of(problem), read_names(vary), steps)
+        study = Study(problem, read_names(vary), steps)
     if plot and study.base.figures:
         save_plot(lambda: plot_tornado(study), plot)
     elif plot:

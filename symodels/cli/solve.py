@@ -21,8 +21,9 @@ from symodels.errors import InputError
 
 _METHODS = (
     "The procedure. rolling-eoq: roots (default) or trust-region. "
-    "finite-horizon: newton (default) or shooting. "
-    "discounted-epq: lagrange (default) or trust-region."
+    "finite-horizon: newton (default), shooting or scipy. "
+    "discounted-epq: lagrange (default) or trust-region. "
+    "vmi: branch-and-bound (default), enumerate or scipy."
 )
 Method = Annotated[str | None, typer.Option(metavar="M", help=_METHODS)]
 _KINDS = "What --plot shows: stock, cost, orders, strategies, deliveries or tornado."

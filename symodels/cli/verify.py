@@ -36,7 +36,7 @@ def verify(
     from rich.console import Console
     from rich.progress import Progress
 
-    from symodels.proofs import audit
+    from symodels.catalog import audits
 
     if pages and claim:
         raise InputError("--pages writes whole audits; leave out --claim.")
@@ -49,12 +49,10 @@ def verify(
         def advance(name: str, done: int, total: int) -> None:
             bar.update(task, description=f"{name:<36}", completed=done, total=total)
 
-        found = audit.verify(model, claim or None, progress=advance)
+        found = audits.verify(model, claim or None, progress=advance)
         if pages:
-            from symodels.proofs.pages import write_pages
-
             advance("Writing the pages", len(found), len(found))
-            write_pages(found, pages)
+            audits.write_pages(found, pages)
     if as_json:
         print_json(found.to_dict())
     elif claim:

@@ -6,23 +6,21 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
-from symodels.core.keys import Function, Number
+from symodels.derivation.formulas import Derivation
+from symodels.inputs.checked import Inputs
+from symodels.inputs.keys import Function, Key, Number
 from symodels.symbolic.cases import Case
 from symodels.symbolic.declaration import Declaration
-from symodels.symbolic.derivation import Derivation
 from symodels.symbolic.document import Section
 from symodels.symbolic.formula import Formula, finite_value, parameter
 from symodels.symbolic.grammar import Tree
 from symodels.symbolic.lowering import lower
 from symodels.symbolic.nodes import Held
 from symodels.symbolic.phase import t
-
-if TYPE_CHECKING:
-    from symodels.core.ode import OdeProblem
 
 #: The paper's ramp with unknown flanks, as `Notation` shows demand when a case asks for it.
 MU, GAMMA = sp.symbols("mu gamma", positive=True)
@@ -48,7 +46,7 @@ class Remarked(Derivation):
 class Notation:
     """The inputs of a declaration under the paper's names.
 
-    Given a class rather than a problem, it is the paper's own model, with undefined functions.
+    With no input `given`, it is the paper's own model, with undefined functions.
 
     Attributes
     ----------
@@ -56,21 +54,22 @@ class Notation:
         What `OdeProblem.declare` takes.
     """
 
-    def __init__(self, problem: OdeProblem | type[OdeProblem]) -> None:
-        self.problem = None if isinstance(problem, type) else problem
-        self.model = problem.model
+    def __init__(
+        self, model: str, keys: Sequence[Key], times: Mapping[str, str], given: Inputs | None
+    ) -> None:
+        self.model, self.given = model, given
         self.symbols: dict[str, sp.Expr] = {}
         self.definitions: dict[sp.Expr, sp.Expr] = {}
         self.values: dict[sp.Symbol, float] = {}
-        formulas = self.problem._read.values() if self.problem else ()
+        formulas = self.given.read.values() if self.given else ()
         self._taken = {name for f in formulas if isinstance(f, Formula) for name in f.parameters}
-        inputs = {name: self._symbol(name, paper) for name, paper in problem.times.items()}
-        for key in problem.keys:
+        inputs = {name: self._symbol(name, paper) for name, paper in times.items()}
+        for key in keys:
             if isinstance(key, Number) and key.symbol and key.name not in inputs:
                 inputs[key.name] = self._input(key)
         self.inputs = SimpleNamespace(**inputs)
-        if self.problem:
-            known = self.problem.parameters
+        if self.given:
+            known = self.given.parameters
             self.values |= {parameter(n): known[n] for n in sorted(self._taken & known.keys())}
 
     def _name(self, name: str, paper: str) -> str:
@@ -85,8 +84,8 @@ class Notation:
         return self.symbols[name]
 
     def _input(self, key: Number) -> Any:
-        formula = self.problem._read[key.name] if self.problem else None
-        if self.problem and formula is None:
+        formula = self.given.read[key.name] if self.given else None
+        if self.given and formula is None:
             return None
         if isinstance(key, Function) and (not formula.is_constant if formula else key.varies):
             return self._function(key, formula)
@@ -120,16 +119,16 @@ class Notation:
     @property
     def breakpoints(self) -> list[Tree]:
         """The breakpoints of the problem's demand, ascending as far as their values are known."""
-        assert self.problem
-        formula, known = self.problem._read["demand"], self.problem.parameters
+        assert self.given
+        formula, known = self.given.read["demand"], self.given.parameters
         points = [formula.slots[i] for _, slots in formula.switches for i in slots]
-        if "demand" in self.problem._numbers:
+        if "demand" in self.given.numbers:
             points.sort(key=lambda point: finite_value(point, known))
         return points
 
     @property
     def piece_count(self) -> int:
-        return len(self.breakpoints) + 1 if self.problem else len(RAMP_PIECES)
+        return len(self.breakpoints) + 1 if self.given else len(RAMP_PIECES)
 
     def case(self, label: str, places: Mapping[sp.Expr, int]) -> Case | None:
         """The case with the times in the given pieces of demand; None if demand has one piece."""
@@ -137,8 +136,8 @@ class Notation:
         points: Sequence[sp.Expr] = (MU, GAMMA)
         if self.piece_count == 1:
             return None
-        if self.problem:
-            formula, trees = self.problem._read["demand"], self.breakpoints
+        if self.given:
+            formula, trees = self.given.read["demand"], self.breakpoints
             ranks = {tree: rank for rank, tree in reversed(list(enumerate(trees)))}
             pieces = [Held(lower(formula.piece(i, {"t": t}, ranks))) for i in range(len(trees) + 1)]
             points = [Formula(tree).expression() for tree in trees]

@@ -3,40 +3,46 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import groupby
 from types import SimpleNamespace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import mpmath as mp
 import numpy as np
 import sympy as sp
 
-from symodels.core.keys import Function, Number
+from symodels.contract import Plot
+from symodels.core.anchors import anchored, totals
 from symodels.core.notation import Notation
 from symodels.core.problem import Problem
 from symodels.core.result import Result
-from symodels.core.structure import Structure, figures, formula_value, phase_level
+from symodels.core.schedules import read_schedule
+from symodels.core.structure import figures, symbol
+from symodels.core.system import System
 from symodels.core.truncated import compared, truncated_kind
-from symodels.errors import AccuracyWarning, InputError, located
+from symodels.derivation.formulas import Derivation
+from symodels.errors import InputError, located
+from symodels.inputs.checked import Inputs
 from symodels.numeric import precise
-from symodels.numeric.checks import holds, relative, worst
-from symodels.numeric.kernel import Values
+from symodels.numeric.implicit import total_slopes
 from symodels.numeric.runtime import FINEST_LEVEL, Array, Rule
-from symodels.numeric.survey import Survey
+from symodels.report.stock import Stock, plot_stock
 from symodels.symbolic.declaration import Declaration
-from symodels.symbolic.derivation import Derivation
-from symodels.symbolic.formula import DECIMALS, evaluate
 from symodels.symbolic.truncation import note, read_order
 
-_STRUCTURES: dict[Any, Structure] = {}
-_MAX_STRUCTURES = 256
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-class OdeProblem(Problem):
-    """A problem whose formulas and numbers both come from one `declare`."""
+class OdeProblem(Problem[Result]):
+    """A problem whose formulas and numbers both come from one `declare`.
+
+    The defaults suit a plan of one row. The keys include the formula ``demand``, and the
+    declaration has `parts` and the output ``quantity``.
+    """
 
     #: The paper's symbol for each time that is no key, by its name in results.
     times: ClassVar[Mapping[str, str]]
@@ -50,9 +56,9 @@ class OdeProblem(Problem):
         """The model, from a symbol for each number and time and a function for each formula."""
         raise NotImplementedError
 
-    def _times_of(self, result: Result) -> dict[str, Array]:
+    def times_of(self, result: Result) -> dict[str, Array]:
         """The values of the declaration's times in each row of a result."""
-        raise NotImplementedError
+        return read_schedule(result, list(self.times))
 
     def derive(self, case: str | int | None = None, *, truncate: int | None = None) -> Derivation:
         """The model's formulas in the paper's symbols.
@@ -64,14 +70,14 @@ class OdeProblem(Problem):
         truncate : int, optional
             Cut the exponentials of decay to a series that ends at this degree.
         """
-        with located(self._source):
-            return self._derivation(Notation(self), case, truncate)
+        with located(self.inputs.source):
+            return self._derivation(self.notation(self.inputs), case, truncate)
 
     @classmethod
     def derive_general(
         cls, case: str | int | None = None, *, truncate: int | None = None
     ) -> Derivation:
-        return cls._derivation(Notation(cls), case, truncate)
+        return cls._derivation(cls.notation(), case, truncate)
 
     @classmethod
     def _derivation(
@@ -79,169 +85,113 @@ class OdeProblem(Problem):
     ) -> Derivation:
         label = None if case is None else str(case).strip()
         if order is None:
-            return cls._derive(notation, label)
-        found = truncated_kind(cls, read_order(order))._derive(notation, label)
+            return cls.derivation(notation, label)
+        found = truncated_kind(cls, read_order(order)).derivation(notation, label)
         title = f"{found.title}, truncated at order {order}"
         return replace(found, title=title, note=f"{note(order)} {found.note}".strip())
 
-    def _truncated(self, order: int) -> Self:
-        twin = object.__new__(truncated_kind(type(self), order))
-        twin._assign(self._given, dict(self.parameters), self._source, self)
-        return twin
-
-    def _solve_truncated(self, method: str, digits: int | None, order: int) -> Result:
-        order = read_order(order)
-        exact = self._solve(method)
-        return compared(self, self._truncated(order)._solve_to(method, digits), exact, order)
-
-    def _key_figures(self, result: Result) -> dict[str, float]:
-        figures, columns = super()._key_figures(result), result.columns
-        figures |= {f"first_{n}": float(columns[n][0]) for n in self.times if n != "start"}
-        return figures | ({"last_end": float(columns["end"][-1])} if "end" in columns else {})
+    @classmethod
+    def notation(cls, inputs: Inputs | None = None) -> Notation:
+        """The paper's symbols, for some inputs or for arbitrary functions."""
+        return Notation(cls.model, cls.keys, cls.times, inputs)
 
     @classmethod
-    def _derive(cls, notation: Notation, case: str | None) -> Derivation:
-        raise NotImplementedError
+    def derivation(cls, notation: Notation, case: str | None) -> Derivation:
+        """The derivation in a notation. A model with cases overrides it."""
+        if case is not None:
+            raise InputError(f"{cls.model} has no cases; derive it without one.")
+        return notation.derivation(cls.declare(notation.inputs))
 
     @cached_property
-    def _structure(self) -> Structure:
-        read = (self._read[key.name] for key in self.keys if isinstance(key, Number))
-        shapes = (type(self), self.declare, *(f and (f.is_constant or f.shape) for f in read))
-        if shapes not in _STRUCTURES:
-            if len(_STRUCTURES) >= _MAX_STRUCTURES:
-                del _STRUCTURES[next(iter(_STRUCTURES))]
-            names = [*self.times, *self.flags]
-            _STRUCTURES[shapes] = Structure(self.declare, self.keys, self._read, names)
-        return _STRUCTURES[shapes]
+    def system(self) -> System:
+        return System(type(self), self.declare, [*self.times, *self.flags], self.inputs)
 
-    def _key(self, name: str) -> Function:
-        return next(key for key in self.keys if key.name == name and isinstance(key, Function))
+    def truncated(self, order: int | None) -> Self:
+        """The same problem with its series cut at an order, if there is one."""
+        return truncated_kind(type(self), order).with_inputs(self.inputs) if order else self
 
-    def _formula(self, name: str, **at: Any) -> Array:
-        """The values of a key's formula at the given values of its variables."""
-        kernel = self._structure.kernel(formula_value, name, self._key(name).variables)
-        return kernel.over(at, self._numbers[name])[0]
+    def _solve_as(self, method: str, digits: int | None, truncate: int | None) -> Result:
+        if truncate is None:
+            return super()._solve_as(method, digits, None)
+        twin = self.truncated(order := read_order(truncate))
+        rough = super(OdeProblem, twin)._solve_as(method, digits, None)
+        found = compared(self, rough, self._solve(method), order).of(self)
+        if found.status in ("optimal", "partial") and found.objective:
+            times = twin.times_of(found)
+            for phase, _, levels in twin.system.levels(times, twin.mesh_of(times), 33):
+                if phase.coefficient != 0 and levels.min() < -1e-9 * np.abs(levels).max():
+                    return found.doubted(
+                        "Decay is too fast for so short a series, which turns the stock negative. "
+                        "Truncate at a higher order."
+                    )
+        return found
 
-    def _breakpoints(
-        self, name: str = "demand", kinds: Sequence[str] = ("ramp", "piecewise")
-    ) -> Array:
-        """The times given to `ramp` and `piecewise` in a formula, ascending."""
-        key, numbers = self._key(name), self._numbers[name]
-        slots = (i for kind, found in self._read[name].switches if kind in kinds for i in found)
-        return np.array(sorted(numbers[key.slot(i)] for i in slots))
+    def figures(self, result: Result) -> dict[str, float]:
+        columns = result.columns
+        times = {name: float(columns[name][0]) for name in self.times if name in columns}
+        found = {name: time for name, time in times.items() if not math.isnan(time)}
+        return {"cost": float(result.cost), "quantity": math.fsum(columns["quantity"]), **found}
 
-    def _jumps(self, points: Array) -> list[tuple[float, float, float]]:
-        """Those of the points at which demand jumps, each with the values before and after."""
-        if not len(points):
-            return []
-        before, after = self._formula("demand", t=np.array([np.nextafter(points, -np.inf), points]))
-        rows = zip(points.tolist(), before.tolist(), after.tolist(), strict=True)
-        return [row for row in rows if not math.isclose(row[1], row[2], rel_tol=1e-9)]
+    def case_of(self, result: Result) -> str | None:
+        return ",".join(str(case) for case, _ in groupby(result.columns.get("case", ()))) or None
 
-    def _jump_warnings(self, until: float) -> list[str]:
-        gammas = self._breakpoints(kinds=["ramp"])[1:]
-        return [
-            f"Demand jumps at gamma = {at:g}, from {before:.10g} to {after:.10g}."
-            for at, before, after in self._jumps(np.unique(gammas[gammas < until]))
-        ]
+    def evaluate(self, schedule: Any) -> float:
+        times = self.times_of(schedule)
+        return self.system.cost_of(times, self.mesh_of(times))
 
-    def _survey(self, lo: float, hi: float) -> Survey:
-        """A survey of demand, remembered so that new costs do not repeat it."""
-        return self._structure.survey("demand", tuple(self._numbers["demand"].items()), lo, hi)
-
-    def _usable_survey(self, lo: float, hi: float) -> Survey:
-        survey = self._survey(lo, hi)
-        if survey.usable_until < hi - 1e-10 * (hi - lo):
-            raise unusable_demand(survey.usable_until, survey.fault)
-        return survey
-
-    def _require_range(self, name: str, **at: Array) -> None:
-        """Refuse a formula that leaves its key's range at any of the given points."""
-        formula, key = self._read[name], self._key(name)
-        if formula.is_constant:
-            return
-        values = self._formula(name, **at)
-        bad = ~((key.least - 1e-12 <= values) & (values <= key.most + 1e-12) & np.isfinite(values))
-        if bad.any():
-            i = np.unravel_index(bad.argmax(), bad.shape)
-            used = (v for v in at if v in formula.names or len(formula.names & {*at}) == 0)
-            where = ", ".join(f"{v} = {np.broadcast_to(at[v], bad.shape)[i]:.6g}" for v in used)
-            found = f"{values[i]:.6g}" if np.isfinite(values[i]) else "undefined"
-            raise InputError(f"{name}: it must be {key.range}, but is {found} at {where}.")
-
-    def _require_decay(self, delivery: Array, stockout: Array) -> None:
-        """Refuse a decay rate that is negative or undefined while there is stock."""
-        if not self._read["decay"].is_constant:
-            stocked = stockout > delivery
-            age = (stockout - delivery)[stocked, None] * np.linspace(1e-6, 1, 32)
-            self._require_range("decay", t=delivery[stocked, None] + age, age=age)
-
-    @np.errstate(all="ignore")
-    def _figures(
-        self, values: Values, rule: Rule
-    ) -> tuple[dict[str, Array], dict[str, Array], Array]:
-        """The cost's parts and the outputs by the finer rule, and each row's quadrature error."""
-        model, kernel = self._structure.declaration, self._structure.kernel(figures)
-        coarse, fine = kernel(values, rule), kernel(values, rule.finer())
-        size = len(model.parts)
-        parts = dict(zip(model.parts, fine[:size], strict=True))
-        outputs = dict(zip(model.outputs, fine[size:], strict=True))
-        both = np.abs([fine - coarse, fine])
-        errors = relative(*both[:, :size].sum(axis=1)), relative(*both[:, size:].max(axis=1))
-        return parts, outputs, np.maximum(*errors)
-
-    def _cost_of(self, times: Values, mesh: Array) -> float:
-        """The total cost of the given rows, with the rule refined until it settles."""
-        for level in range(FINEST_LEVEL):
-            parts, _, error = self._figures({**self._values, **times}, Rule(level, mesh))
-            if holds("quadrature_error", worst(error)):
-                break
-        else:
-            message = f"The cost's integrals did not settle; their error is {worst(error):.2g}."
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
-        return float(np.sum(list(parts.values())))
-
-    def _mesh_of(self, times: Mapping[str, Array]) -> Array:
+    def mesh_of(self, times: Mapping[str, Array]) -> Array:
         """Where the integrals of a plan with these times must be split."""
-        return self._survey(min(map(np.min, times.values())), max(map(np.max, times.values()))).mesh
+        first = min(map(np.min, times.values())) if "start" in times else 0.0
+        return self.system.survey(first, max(map(np.max, times.values()))).mesh
 
-    def _levels(self, result: Result, points: int = 60) -> tuple[Array, Array]:
-        """Times and stock levels along a plan, phase by phase and row by row."""
-        if "truncation" in result.details and self._order is None:
-            return self._truncated(result.details["truncation"]["order"])._levels(result, points)
-        rows = {name: times[:, None] for name, times in self._times_of(result).items()}
-        values, times, levels = {**self._values, **rows}, [], []
-        rule = Rule(1, self._mesh_of(rows))
-        for name in self._structure.declaration.phases:
-            kernel = self._structure.kernel(phase_level, name)
-            shape = (len(result.rows), 1)
-            start, end, _ = kernel({**values, "t": np.zeros(shape)})
-            times.append(start + (end - start) * np.linspace(0, 1, points))
-            levels.append(kernel.over({"t": times[-1]}, values, rule)[2])
-        return np.hstack(times).ravel(), np.hstack(levels).ravel()
+    def plots(self) -> dict[str, Plot]:
+        caption = "Stock and backlog over time. Demand is on the right-hand scale."
+        return {"stock": Plot(self._plot_stock, caption), **super().plots()}
 
-    def _precise_values(self) -> dict[str, Any]:
-        """The numbers at mpmath's precision, each taken as the decimal that was typed."""
-        named = {name: DECIMALS["number"](value) for name, value in self.parameters.items()}
-        values = {}
-        for key in self.keys:
-            formula = self._read[key.name]
-            if isinstance(key, Function) and formula and not formula.is_constant:
-                for i, slot in enumerate(formula.slots):
-                    values[key.slot(i)] = evaluate(slot, named, DECIMALS)
-            elif isinstance(key, Number) and formula:
-                values[key.name] = evaluate(formula.tree, named, DECIMALS)
-        return values
+    def _plot_stock(self, result: Result, ax: Axes | None) -> Axes:
+        problem, plan = self.truncated(result.truncate), self.times_of(result)
+        count = min(max(2000 // len(result.rows), 3), 200)
+        _, *curves = zip(*problem.system.levels(plan, self.mesh_of(plan), count), strict=True)
+        times, levels = (np.hstack(curve).ravel() for curve in curves)
+        points, demand = self.system.breakpoints(), self.system.demand(times.min(), times.max())
+        is_ramp = len(points) == 2 == len(self.system.breakpoints(kinds=["ramp"]))
+        return plot_stock(result, Stock(times, levels, *demand, points, is_ramp), ax)
+
+    def _equations(self, result: Result) -> tuple[tuple[sp.Expr, ...], list[str], dict[str, float]]:
+        """The equations that hold at the optimum of one row, their unknowns, and the point.
+
+        The point's other entries are held, each at 0, at the horizon or at a breakpoint.
+        """
+        model = self.system.structure.declaration
+        point = {name: float(column[0]) for name, column in self.times_of(result).items()}
+        return tuple(model.gradient), [x.name for x in model.decisions], point
+
+    def slopes(self, result: Result, speeds: Mapping[str, Any]) -> Mapping[str, float]:
+        equations, unknowns, point = self._equations(result)
+        held = [name for name in self.times if name not in unknowns]
+        times = np.array([point[name] for name in held])
+        carried = np.where(times == 0, 0.0, anchored(self.inputs, times, speeds)[1])
+        found = total_slopes(
+            equations,
+            [symbol(name) for name in unknowns],
+            [*totals(self.system.structure), *map(symbol, self.times)],
+            {**speeds, **dict(zip(held, carried, strict=True))},
+            {**self.inputs.values, **point},
+            Rule(2, self.mesh_of(self.times_of(result))),
+        )
+        return dict(zip(["cost", "quantity", *self.times], found.tolist(), strict=True))
 
     def _refine(self, result: Result, digits: int) -> Result:
         with mp.workdps(digits + precise.GUARD_DIGITS):
-            values = self._precise_values()
+            values = self.inputs.precise()
             rows, mesh = self._refined_times(result, values)
             if rows is None:
                 return result.doubted(f"The optimum did not settle to {digits} digits.")
-            model = self._structure.declaration
+            model = self.system.structure.declaration
             names = [*model.parts, *model.outputs]
-            expressions = dict(zip(names, self._structure.kernel(figures).expressions, strict=True))
+            expressions = dict(
+                zip(names, self.system.structure.kernel(figures).expressions, strict=True)
+            )
             for row in rows:
                 point = values | row
                 for name in (*model.parts, "quantity"):
@@ -278,10 +228,3 @@ def with_refinement(solve: Callable[[Rule], Result], mesh: Array) -> Result:
         if result.checks.passed or (level and "quadrature_error" not in result.checks.failed):
             break
     return result
-
-
-def unusable_demand(time: float, fault: str) -> InputError:
-    mend = (
-        "End the plan there, or write max(0, ...)." if fault == "negative" else "Mend the formula."
-    )
-    return InputError(f"demand: it is {fault} from t = {time:.6g}, where the plan needs it. {mend}")

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-import math
-import os
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
 
-from symodels.numeric.checks import LIMITS, Checks
+from symodels.core.answer import Answer
+from symodels.files.plain import to_json
+from symodels.numeric.checks import Checks
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Answer):
     """A plan with its cost and its checks.
 
     Attributes
@@ -51,21 +50,6 @@ class Result:
     details: Mapping[str, Any] = field(default_factory=dict)
     problem: Any = None
     method: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.status in ("optimal", "partial") and (failed := self.checks.failed):
-            found = (
-                f"{name} is {self.checks[name]:.2g} (limit {LIMITS[name]:g})" for name in failed
-            )
-            reason = f"Do not rely on this plan, since its checks fail: {', '.join(found)}."
-            message = f"{reason} {self.message or ''}".strip()
-            vars(self).update(
-                status="inaccurate", message=message, warnings=[*self.warnings, message]
-            )
-
-    def doubted(self, reason: str) -> Result:
-        """This result as ``inaccurate``, for a reason that the checks do not see."""
-        return replace(self, status="inaccurate", message=reason, warnings=[*self.warnings, reason])
 
     @cached_property
     def schedule(self) -> pd.DataFrame:
@@ -98,75 +82,55 @@ class Result:
             fields["precise"] = {"cost": str(self.cost), **{"schedule": digits}}
         return dict(to_json(fields))
 
-    def plot(
-        self, kind: str | None = None, ax: Axes | None = None, *, cycle: int | None = None
-    ) -> Axes:
-        """Draw the plan, on new axes unless `ax` is given.
+    @property
+    def heading(self) -> str:
+        return self.model
 
-        Parameters
-        ----------
-        kind : str, optional
-            ``"stock"``, the default: stock and backlog over time, with demand and its phases.
-            ``"deliveries"``, the default of `vmi`: deliveries and the simulated stock band.
-            ``"cost"``: the cost around the optimum, with the case boundaries.
-            ``"orders"``: the least cost for each number of orders or visits.
-            ``"strategies"``: the policies, cases or visit days compared.
-            ``"tornado"``: how the cost moves with each input.
-        ax : matplotlib.axes.Axes, optional
-        cycle : int, optional
-            The cycle that ``"cost"`` shows, counted from 1.
-        """
-        from symodels.report.plots import plot_result
+    @property
+    def truncate(self) -> int | None:
+        """The order at which the series were cut, if they were."""
+        return self.details.get("truncation", {}).get("order")
 
-        return plot_result(self, kind, ax, cycle)
+    @property
+    def objective(self) -> tuple[str, float] | None:
+        return ("cost", float(self.cost)) if len(next(iter(self.columns.values()), ())) else None
 
-    def report(
-        self,
-        path: str | os.PathLike[str],
-        *,
-        title: str | None = None,
-        case: str | int | None = None,
-        vary: str | Iterable[str] | None = None,
-        by: float | Iterable[float] = (-50, -25, 25, 50),
-    ) -> None:
-        """Write the inputs, plan, plots, checks, sensitivity and derivation as one HTML file.
+    def named(self) -> dict[str, Any]:
+        return self.rows[0]
 
-        Parameters
-        ----------
-        path : str or path
-        title : str, optional
-            By default the name of the problem's file.
-        case : str or int, optional
-            As in `Problem.derive`.
-        vary, by : optional
-            As in `Problem.sensitivity`.
-        """
-        from symodels.report.page import write_report
+    def amounts(self) -> dict[str, Any]:
+        return {"cost": self.cost, **self.parts, **self.details}
 
-        write_report(self, path, title=title, case=case, vary=vary, by=by)
+    def summary(self) -> dict[str, Any]:
+        amounts = {"cost": self.cost, **{f"  {name}": v for name, v in self.parts.items()}}
+        amounts |= {name: v for name, v in self.details.items() if isinstance(v, int | float)}
+        return {name.replace("_", " "): to_json(v) for name, v in amounts.items()}
+
+    def tables(self) -> dict[str, list[dict[str, Any]]]:
+        details = to_json(self.details)
+        tables = {
+            name: rows
+            for name, rows in details.items()
+            if isinstance(rows, list) and rows and isinstance(rows[0], dict)
+        }
+        if "figures" in (cut := details.get("truncation", {})):
+            tables[f"truncation at order {cut['order']}"] = [
+                {n: v if v is None or n == "figure" else f"{v:.7g}" for n, v in row.items()}
+                for row in cut["figures"]
+            ]
+        return tables
+
+    def remarks(self) -> list[str]:
+        notes = []
+        if (cost := self.details.get("truncation", {}).get("plan_cost")) is not None:
+            notes.append(f"in the exact model this plan costs {cost:.7g}")
+        if isinstance(self.cost, sp.Float):
+            notes.append(f"cost in full: {self.cost!s}")
+        if self.details.get("uniqueness", {}).get("holds"):
+            notes.append("the paper's conditions for a unique optimum hold")
+        return notes + super().remarks()
 
     def __getattr__(self, name: str) -> Any:
         if name in vars(self).get("details", ()):
             return self.details[name]
         raise AttributeError(f"Result has no attribute {name!r}")
-
-    def __repr__(self) -> str:
-        from symodels.report.text import result_text
-
-        return result_text(self)
-
-    def _repr_html_(self) -> str:
-        from symodels.report.markup import result_html
-
-        return result_html(self)
-
-
-def to_json(value: Any) -> Any:
-    """Plain Python values that JSON can hold, with None for NaN and infinity."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, float | sp.Float):
-        return float(value) if math.isfinite(value) else None
-    if isinstance(value, Mapping):
-        return {str(name): to_json(item) for name, item in value.items()}
-    return [to_json(item) for item in value] if isinstance(value, list | tuple) else value

@@ -43,12 +43,18 @@ class Solved:
     warnings: Mapping[int, list[str]] = field(default_factory=dict)
     messages: Mapping[int, str] = field(default_factory=dict)
 
-    @property
-    def statuses(self) -> Array:
-        """The status of each entry, as an array of objects."""
+    def amounts(self) -> dict[str, Array]:
+        return {"cost": self.cost, **self.parts, **self.details}
+
+    def at(self, items: Array) -> Solved:
+        """The same entries, at other positions of the batch."""
+        return replace(self, items=items)
+
+    def notes(self) -> tuple[Array, Mapping[int, str], Mapping[int, list[str]]]:
+        """The status of each entry, then the `messages` and the `warnings`."""
         partial = np.zeros(len(self.items), int)
         partial[list(self.messages)] = 1
-        return np.array(["optimal", "partial"], object)[partial]
+        return np.array(["optimal", "partial"], object)[partial], self.messages, self.warnings
 
     def result(self, i: int) -> Result:
         """Entry i, as solving it alone would give it."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symodels.core.keys import Function, Key, Number
+from symodels.inputs.keys import Function, Key, Number
 from symodels.numeric.kernel import Kernel
 from symodels.numeric.survey import Survey, Surveyor
 from symodels.symbolic.calculus import diff

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symodels.core.keys import Count, Function, Number
 from symodels.core.problem import Problem
 from symodels.errors import InputError
+from symodels.inputs.keys import Count, Function, Number
 from symodels.numeric.runtime import Array
 from symodels.symbolic.formula import algebra, evaluate
 from symodels.symbolic.grammar import Tree, normalise
@@ -34,7 +34,7 @@ class Variations(NamedTuple):
     problem : Problem
         One of them.
     values : dict
-        As `Problem._values`, with an array for each number or count that varies.
+        As `Inputs.values`, with an array for each number or count that varies.
     valid : array
         Which items have every key in its range. What involves several keys is not checked.
     """
@@ -44,7 +44,7 @@ class Variations(NamedTuple):
     valid: Array
 
 
-def vary(problem: Problem, changes: Mapping[str, Array], size: int) -> Variations | None:
+def vary(problem: Problem[Any], changes: Mapping[str, Array], size: int) -> Variations | None:
     """The problem with one number per item for some keys and parameters; None if that fails."""
     if not size or any(np.shape(column) != (size,) for column in changes.values()):
         return None
@@ -53,14 +53,14 @@ def vary(problem: Problem, changes: Mapping[str, Array], size: int) -> Variation
     for i in np.flatnonzero(valid)[:: 1 + size // _TRIES]:
         with suppress(InputError):
             sample = problem.replace(**{name: column[i] for name, column in columns.items()})
-            values = sample._values
+            values = sample.inputs.values
             break
     else:
         return None
     keyed = {key.name: columns.pop(key.name) for key in problem.keys if key.name in columns}
     number = partial(_number, {**sample.parameters, **columns}, valid)
     for key in problem.keys:
-        formula = sample._read[key.name]
+        formula = sample.inputs.read[key.name]
         if key.name in keyed:
             values[key.name] = keyed[key.name]
         elif not isinstance(key, Number) or not formula or formula.parameters.isdisjoint(columns):

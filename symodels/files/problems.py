@@ -10,12 +10,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import symodels
-from symodels.core.problem import Problem, build
-from symodels.errors import InputError, excerpt, located, suggestion
+from symodels.errors import InputError, excerpt, located
 from symodels.files.disk import decode_unicode, read_bytes
 from symodels.files.examples import examples
-from symodels.models import CLASSES
 from symodels.symbolic.grammar import normalise
 
 MAX_BYTES = 1_000_000
@@ -24,36 +21,10 @@ _QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019", '"""\'\'')
 _BARE_KEY = re.compile(r"^[ \t]*(\w*[^\W\x00-\x7f]\w*)(?=[ \t]*=)", re.MULTILINE)
 
 
-def load(file: str | os.PathLike[str]) -> Problem:
-    """Read a problem file, or the bundled example of that name.
-
-    Examples
-    --------
-    >>> import symodels as sm
-    >>> sm.load("rolling-example2").cycles
-    6
-    """
-    return build(*read_keys(file), os.fspath(file))
-
-
-def read_keys(file: str | os.PathLike[str]) -> tuple[type[Problem], dict[str, Any]]:
-    """A problem file's model and its other keys, which are not yet checked."""
-    name = os.fspath(file)
+def read_file(name: str) -> dict[str, Any]:
+    """The keys in a problem file, or in the bundled example of that name."""
     with located(name):
-        keys = parse_toml(_text(name))
-        if "model" not in keys:
-            raise InputError(f"the key model is missing. Add one of: {', '.join(CLASSES)}.")
-        with located("model"):
-            kind = model_class(keys.pop("model"))
-        return kind, keys
-
-
-def model_class(name: Any) -> type[Problem]:
-    word = str(name).strip().lower()
-    if word not in CLASSES:
-        raise InputError(f"{excerpt(name)} is not known. {suggestion(word, CLASSES)}")
-    kind: type[Problem] = getattr(symodels, CLASSES[word])
-    return kind
+        return parse_toml(_text(name))
 
 
 def _text(name: str) -> str:
@@ -94,14 +65,6 @@ def parse_toml(text: str) -> dict[str, Any]:
         elif "overwrite" in str(error):
             hint = "Give each key once"
         raise InputError(f"it is not valid TOML at {excerpt(line)}: {error}. {hint}.") from None
-
-
-def load_with(file: str, settings: Iterable[str]) -> Problem:
-    """A problem file with ``KEY=VALUE`` settings, which may supply keys that the file lacks."""
-    kind, keys = read_keys(file)
-    changes = read_settings(settings)
-    lacking = {key.name: changes.get(key.name) for key in kind.keys}
-    return build(kind, lacking | keys, file).replace(**changes)
 
 
 def read_settings(settings: Iterable[str]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from scipy.linalg import lapack
 from symodels.numeric.runtime import Array
 
 
-class Point(NamedTuple):
+class ChainPoint(NamedTuple):
     """The stage costs, and the gradient and Hessian bands of their sum."""
 
     costs: Array
@@ -56,17 +56,17 @@ class Chain:
         """For each position within a stage, that point of every stage."""
         return [x[j : len(x) - self.legs + j : self.legs] for j in range(self.legs + 1)]
 
-    def at(self, x: Array) -> Point:
+    def at(self, x: Array) -> ChainPoint:
         return self.assemble(self.stage(self.columns(x)))
 
-    def assemble(self, rows: Array) -> Point:
+    def assemble(self, rows: Array) -> ChainPoint:
         k = self.legs
         gradient, diagonal = (np.zeros(rows.shape[1] * k + 1) for _ in range(2))
         for total, first in ((gradient, 1), (diagonal, k + 2)):
             for j in range(k):
                 total[j:-1:k] = rows[first + j]
             total[k::k] += rows[first + k]
-        return Point(rows[0], gradient, diagonal, rows[2 * k + 3 : 3 * k + 3].T.ravel())
+        return ChainPoint(rows[0], gradient, diagonal, rows[2 * k + 3 : 3 * k + 3].T.ravel())
 
 
 class Face:
@@ -75,7 +75,7 @@ class Face:
     A tie or a wall is kept only while its multiplier has the right sign.
     """
 
-    def __init__(self, chain: Chain, x: Array, point: Point) -> None:
+    def __init__(self, chain: Chain, x: Array, point: ChainPoint) -> None:
         self.x, self.point = x, point
         self.tied = x[1:] == x[:-1]
         self.pinned = chain.walls.take(chain.walls.searchsorted(x), mode="clip") == x
@@ -108,7 +108,7 @@ class Face:
         shift[first + at_end] = np.where(at_end, 2 * nudge, -2 * nudge)
         longer, shorter = chain.at(x + shift), chain.at(x - shift)
 
-        def pull(point: Point) -> Array:
+        def pull(point: ChainPoint) -> Array:
             """How much the cost falls as the leg grows."""
             early, late = point.gradient[first], point.gradient[first + 1]
             free = np.where(self.pinned[first + 1], early, (early - late) / 2)
@@ -121,7 +121,7 @@ class Face:
         for band, grown, shrunk in zip(bands, longer[1:], shorter[1:], strict=True):
             for j in (first, first + 1)[: 1 + (len(band) == len(x))]:
                 band[j] = np.where(stretch > 0, grown[j], shrunk[j])
-        self.point = Point(self.point.costs, *bands)
+        self.point = ChainPoint(self.point.costs, *bands)
 
     def _leave_walls(self, chain: Chain) -> None:
         x, nudge = self.x, 1e-13 * chain.span + 4 * np.spacing(np.abs(self.x))
@@ -140,7 +140,7 @@ class Face:
         self.pinned &= self.side == 0
         self.tied &= self.side[1:] == self.side[:-1]
         leftward = self.side < 0
-        self.point = Point(
+        self.point = ChainPoint(
             self.point.costs,
             np.where(leftward, left.gradient, right.gradient),
             np.where(leftward, left.diagonal, right.diagonal),

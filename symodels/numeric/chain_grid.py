@@ -10,7 +10,6 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from symodels.numeric.chain import Chain
-from symodels.numeric.chain_newton import minimise
 from symodels.numeric.runtime import Array
 
 #: Given the point at which a leg is anchored and a point inside it, the leg's cost per length.
@@ -20,7 +19,7 @@ _WORK = 3e7
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 
 
-class Grid:
+class ChainGrid:
     """The cost of every leg between two nearby nodes.
 
     Parameters
@@ -128,7 +127,12 @@ class Grid:
         return table[rows, np.clip(np.array(late) - rows, -1, self.band)]
 
 
-def global_minimum(chain: Chain, grid: Grid, expected: Array) -> tuple[Array, float]:
+def global_minimum(
+    chain: Chain,
+    grid: ChainGrid,
+    expected: Array,
+    minimise: Callable[[Chain, Array], tuple[Array, float]],
+) -> tuple[Array, float]:
     """The cheapest of the local minima reached from `expected` and from the grid's best plans."""
     best = minimise(chain, expected)
     cheapest, error = None, 0.0

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from symodels.numeric.chain import Chain, Face, Point
+from symodels.numeric.chain import Chain, ChainPoint, Face
 from symodels.numeric.runtime import Array
 
 
@@ -53,7 +53,9 @@ def minimise(chain: Chain, x: Array) -> tuple[Array, float]:
     return x, cost if math.isfinite(cost) else math.inf
 
 
-def _full_steps(chain: Chain, x: Array, point: Point) -> tuple[Array, Point, float | None]:
+def _full_steps(
+    chain: Chain, x: Array, point: ChainPoint
+) -> tuple[Array, ChainPoint, float | None]:
     """Plain Newton steps for as long as they work, and the least cost if they reach it.
 
     This is all that most problems need, and it saves the bookkeeping of ties and walls.

@@ -87,6 +87,10 @@ class _Printer(SciPyPrinter):
     def _print_Growth(self, expr: sp.Expr) -> str:
         return "growth({}, {}, {})".format(*map(self._print, expr.args))
 
+    def _print_UpperShare(self, expr: sp.Expr) -> str:
+        function = self._module_format("scipy.special.gammaincc")
+        return "{}({}, {})".format(function, *map(self._print, expr.args))
+
     def _print_Primitive(self, expr: sp.Expr) -> str:
         return "primitive({}, {})".format(*map(self._print, expr.args))
 

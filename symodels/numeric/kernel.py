@@ -76,6 +76,10 @@ class Kernel:
                 self._fill(rows[:, part], [a[part] if a.ndim else a for a in flat], rule)
         return result
 
+    def plain(self, values: Values) -> list[Any]:
+        """Expressions without integrals, on the values as they are: mpmath's numbers too."""
+        return self._function(*(values[name] for name in self.names))
+
     def over(self, points: Values, values: Values, rule: Rule = _DEFAULT_RULE) -> Array:
         """As a call with both mappings, but with the axes of all `points`, used or not."""
         found = self({**values, **points}, rule)

@@ -81,7 +81,7 @@ def _function(expr: sp.Expr) -> Callable[[_Scope], Any]:
     if expr is sp.zoo:
         return lambda scope: mp.inf
     if not expr.args:
-        return lambda scope: expr._to_mpmath(mp.mp.prec, allow_ints=False)
+        return lambda scope: expr._to_mpmath(mp.mp.prec, allow_ints=False)  # noqa: SLF001
     if isinstance(expr, Int):
         return _integral(expr) if measure(expr.args[0])[0] is None else _sum(expr)
     args = [_function(arg) for arg in expr.args]

@@ -20,13 +20,19 @@ _MAX_STEPS = 20_000
 
 @np.errstate(all="ignore")
 def rising_root(f: Function, lo: Array, hi: Array, start: Array) -> Array:
-    """Newton's method inside brackets with ``f(lo) <= 0 <= f(hi)``. NaN counts as positive.
+    """Roots inside brackets with ``f(lo) <= 0 <= f(hi)``. NaN counts as positive.
 
-    ``f(x, index)`` gives the values and the slopes.
+    ``f(x, index)`` gives the values and the slopes. One root is SciPy's to find. Several are
+    found together by Newton's method, which is quicker than `scipy.optimize.elementwise`.
     """
     lo, hi, x = lo.copy(), hi.copy(), start.copy()
     origin, last = lo.copy(), 2 * (hi - lo)
     live = np.flatnonzero(hi - lo > 2 * np.spacing(np.abs(hi)))
+    if len(live) == 1:
+        x[live] = _one_root(
+            lambda at: f(np.array([at]), live), lo[live[0]], hi[live[0]], x[live[0]]
+        )
+        return x
     for _ in range(300):
         if not len(live):
             break
@@ -43,6 +49,41 @@ def rising_root(f: Function, lo: Array, hi: Array, start: Array) -> Array:
         enough = np.where(newton, 1e-8 * (there - origin[live]), 0) + 2 * np.spacing(np.abs(there))
         live = live[last[live] > enough]
     return x
+
+
+def _one_root(
+    f: Callable[[float], tuple[Array, Array]], lo: float, hi: float, start: float
+) -> float:
+    """Brent's method, in a bracket that Newton's step from `start` narrows first."""
+    from scipy.optimize import brentq
+
+    seen: dict[float, float] = {}
+
+    def look(x: float) -> tuple[float, float]:
+        y, slope = (float(found[0]) for found in f(x))
+        seen[x] = max(y, -1e300) if y < 1e300 else 1e300
+        return y, slope
+
+    tolerance, x = max(1e-14 * (hi - lo), 5e-324), float(start)
+    for reach in (1.0, 2.0, 0.0):  # twice the second step passes the root, and closely
+        y, slope = look(x)
+        if y == 0:
+            return x
+        lo, hi = (x, hi) if y < 0 else (lo, x)
+        if not (slope > 0 and lo < (x := x - reach * y / slope) < hi):
+            break
+    if not lo < hi:
+        return lo
+    # An end may be singular, so only its sign is taken for granted.
+    size = max(map(abs, seen.values()))
+    seen = {lo: -size, hi: size} | seen
+
+    def value(x: float) -> float:
+        if x not in seen:
+            look(x)
+        return seen[x]
+
+    return brentq(value, lo, hi, xtol=tolerance, maxiter=300, disp=False)
 
 
 @np.errstate(all="ignore")

@@ -10,7 +10,7 @@ import sympy as sp
 
 from symodels.errors import InputError
 from symodels.proofs.region import Region
-from symodels.proofs.search import DIGITS, PATIENCE, POINTS, SEED, Search, Test
+from symodels.proofs.search import DIGITS, PATIENCE, POINTS, SEED, Refuter, Test
 from symodels.proofs.verdict import Step, Verdict
 from symodels.symbolic.lowering import plain
 from symodels.symbolic.nodes import Node, free
@@ -43,7 +43,7 @@ def searched(
 ) -> Verdict:
     """The verdict on what has no proof. `describe` words the values that fail the test."""
     try:
-        found = Search(region, exprs).run(test, thorough, limit)
+        found = Refuter(region, exprs).run(test, thorough, limit)
     except InputError as error:
         return Verdict("undecided", f"No proof was found, and no search can run: {error}", steps)
     used = {call: body for call, body in region.families.items() if _calls(region, exprs, call)}

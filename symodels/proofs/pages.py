@@ -2,77 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from symodels.errors import InputError
-from symodels.files.disk import replacing
-from symodels.files.problems import model_class
-from symodels.models.vmi import VMI
+from symodels.derivation.formulas import Derivation
 from symodels.proofs.verdict import Audit
 from symodels.symbolic.document import Section, markdown_sections
 
 COMMAND = "symodels verify --pages derivations"
-_VMI_DAYS = 3
 
 
-class _Page(NamedTuple):
+class Page(NamedTuple):
+    """What a model's page says besides its formulas and verdicts.
+
+    Attributes
+    ----------
+    cases : dict
+        The heading of each case, by its label.
+    sections : callable
+        Given the labels, the sections that hold in general, and each case's own.
+    demand : str
+        What the cases take demand to be.
+    """
+
     source: str
-    #: The heading of each case, by its label.
     cases: dict[str, str]
+    sections: Callable[[Iterable[str]], tuple[list[Section], dict[str, list[Section]]]]
     remark: str = ""
+    demand: str = ""
 
 
-_PAGES = {
-    "rolling-eoq": _Page(
-        'Abdul and Murata (2011), "An inventory model for deteriorating items with varying demand '
-        'pattern and unknown time horizon"',
-        {str(n): f"Case {n}" for n in range(2, 9)},
-        "The paper's Case 1 is the general form. The paper counts a backlog as positive; here it "
-        "is a negative level.",
-    ),
-    "finite-horizon": _Page(
-        'Teng, Chang, Dye and Hung (2002), "An optimal replenishment policy for deteriorating '
-        'items with time-varying demand and partial backlogging"',
-        {},
-    ),
-    "seasonal-epq": _Page(
-        'Abdul and Murata, "Production lot size models for perishable seasonal products"',
-        {
-            "A": "Model A: constant production, stopping in the steady phase",
-            "B": "Model B: production in proportion to demand, stopping in the steady phase",
-            "growth": "Stopping while demand grows",
-            "decline": "Stopping while demand declines",
-        },
-    ),
-    "discounted-epq": _Page(
-        'Abdul and Murata (2011), "Optimal production strategy for deteriorating items with '
-        'varying demand pattern under inflation"',
-        {n: f"Case {n}" for n in ("I", "II", "III", "IV", "V", "VI")} | {"single": "A single run"},
-    ),
-    "vmi": _Page(
-        'Ribeiro and Lourenço, "Multi-Period Vendor Managed Inventory Systems"',
-        {"equal": "Equal rates", "distinct": "Distinct rates"},
-        f"{_VMI_DAYS} days are shown; `symodels derive vmi` gives all five.",
-    ),
-}
-_RAMP = "Demand is $g(t)$ up to $\\mu$, then $g(\\mu)$ up to $\\gamma$, then $h(t)$."
-
-
-def _derivations(model: str) -> tuple[list[Section], dict[str, list[Section]]]:
-    """The sections that hold in general, and each case's own."""
-    labels = _PAGES[model].cases
-    if model == VMI.model:
-        cases = {label: VMI.derive_general(label, days=_VMI_DAYS).sections() for label in labels}
-        first, second = cases.values()
-        symbols = second[0]._replace(lines=[])
-        return [symbols, *(a for a, b in zip(first, second, strict=True) if a == b)], cases
-    kind = model_class(model)
-    cases = {label: kind.derive_general(label).sections() for label in labels}
+def by_case(
+    derive: Callable[..., Derivation], labels: Iterable[str]
+) -> tuple[list[Section], dict[str, list[Section]]]:
+    cases = {label: derive(label).sections() for label in labels}
     # The conditions restate the gradient, which the general form has in full.
     cases = {c: [s for s in found if s.heading != "Gradient"] for c, found in cases.items()}
-    return kind.derive_general().sections(), cases
+    return derive().sections(), cases
 
 
 def _own_part(sections: Sequence[Section], general: Sequence[Section]) -> list[Section]:
@@ -95,10 +61,10 @@ def _own_part(sections: Sequence[Section], general: Sequence[Section]) -> list[S
     return kept
 
 
-def page(model: str, audit: Audit) -> str:
+def page_text(model: str, page: Page, audit: Audit) -> str:
     """The page of a model, given the audit of its paper."""
-    source, headings, remark = _PAGES[model]
-    general, cases = _derivations(model)
+    source, headings, derived, remark, demand = page
+    general, cases = derived(headings)
     blocks = [
         f"# {model}",
         f"The model of {source}, derived by symodels, and an [audit](#audit) of that paper. "
@@ -107,8 +73,8 @@ def page(model: str, audit: Audit) -> str:
         remark,
         *markdown_sections(general, 3),
     ]
-    if cases and model != VMI.model:
-        blocks += ["### Demand in the cases", _RAMP]
+    if demand:
+        blocks += ["### Demand in the cases", demand]
     for label, sections in cases.items():
         blocks += [f"## {headings[label]}", *markdown_sections(_own_part(sections, general), 3)]
     blocks += [
@@ -119,15 +85,3 @@ def page(model: str, audit: Audit) -> str:
         *(claim.markdown().rstrip() for claim in audit),
     ]
     return "\n\n".join(filter(None, blocks)) + "\n"
-
-
-def write_pages(audit: Audit, folder: Path) -> None:
-    """Write the page of each model in an audit."""
-    pages = {model: page(model, own) for model, own in audit.by_model().items()}
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot make the folder: {error.strerror}.") from None
-    for model, text in pages.items():
-        with replacing(folder / f"{model}.md") as scratch:
-            scratch.write_text(text, encoding="utf-8", newline="\n")

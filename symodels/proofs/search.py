@@ -82,7 +82,7 @@ def draw(random: np.random.RandomState, span: Range, size: int) -> Array:
     return np.clip(np.round(x * 10.0**decimals) / 10.0**decimals, lo, hi)
 
 
-class Search:
+class Refuter:
     """Points of a region at which to evaluate some expressions."""
 
     def __init__(self, region: Region, exprs: Sequence[sp.Expr]) -> None:

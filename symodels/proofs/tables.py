@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from symodels.core.problem import Problem
 from symodels.proofs.cells import Cell, Figure
 from symodels.proofs.verdict import Step, Verdict
 
@@ -26,16 +25,16 @@ def read(columns: Sequence[str], text: str) -> Printed:
     }
 
 
-def varied(problem: Problem, row: str) -> Problem:
+def varied(problem: Any, row: str) -> Any:
     """The problem of a row of a sensitivity table, such as ``decay -25%``."""
     name, change = row.split()
-    value = problem.parameters.get(name) or getattr(problem, name)
+    value = problem.inputs.parameters.get(name) or getattr(problem, name)
     changes: dict[str, Any] = {name: value * (1 + float(change[:-1]) / 100)}
     return problem.replace(**changes)
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class PrintedTable:
     """A printed table and how to compute it.
 
     Attributes

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symodels.core.result import to_json
 from symodels.errors import InputError, excerpt, suggestion
+from symodels.files.plain import to_json
 from symodels.proofs.cells import Cell
 from symodels.symbolic.document import Line, markdown_math, markdown_text
 

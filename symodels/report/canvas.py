@@ -59,3 +59,8 @@ def data_uri(draw: Callable[[Axes], object], height: float = HEIGHT, dpi: int = 
     draw(figure.subplots())
     figure.savefig(image, format="png", dpi=dpi, metadata={"Software": None})
     return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+
+
+def literal(text: str) -> str:
+    """A user's name as a label that Matplotlib shows as it is."""
+    return text.replace("$", r"\$").lstrip("_")

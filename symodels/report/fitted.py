@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from symodels.analysis.fitting.fitted import SeasonFit
 from symodels.report.canvas import BLUE, ORANGE, axes, data_uri
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from symodels.analysis.fitting import Fit
 
 _NAMED_STORES = 8
 
 
-def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
+def plot_fit(fit: SeasonFit, ax: Axes | None = None) -> Axes:
     """The sales as points, hollow where rows are missing, and the ramp through them."""
     ax, points = axes(ax), fit.points
     whole, size = points.coverage > 0.9, 22 if len(points) < 120 else 8
@@ -28,7 +28,7 @@ def plot_fit(fit: Fit, ax: Axes | None = None) -> Axes:
         part, label = points[~whole], f"part of a {fit.per}, scaled up"
         ax.scatter(part.t, part.observed, size, facecolors="none", edgecolors=BLUE, label=label)
     times = np.union1d(np.linspace(0, fit.horizon, 400), [fit.mu, fit.gamma])
-    ax.plot(times, fit._ramp(times), color=ORANGE, linewidth=2, label="fitted ramp")
+    ax.plot(times, fit.ramp(times), color=ORANGE, linewidth=2, label="fitted ramp")
     if fit.gamma - fit.mu > fit.horizon / 500:
         ax.axvspan(fit.mu, fit.gamma, color="0.92", zorder=0, label="plateau")
     ax.set_title(f"{fit.column}: R\u00b2 = {fit.r_squared:.2f}", parse_math=False)
@@ -56,9 +56,9 @@ def plot_weekdays(stores: pd.DataFrame, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def fit_html(fit: Fit) -> str:
+def fit_html(fit: SeasonFit) -> str:
     """The figures and the plot, for a notebook."""
-    facts = [*fit._facts().items(), *(("warning", warning) for warning in fit.warnings)]
+    facts = [*fit.facts().items(), *(("warning", warning) for warning in fit.warnings)]
     left = 'style="text-align: left"'
     rows = "".join(
         f"<tr><th {left}>{n}</th><td {left}>{escape(text)}</td></tr>" for n, text in facts

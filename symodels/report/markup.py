@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from symodels.report.text import amounts_of, checks_text, column_text, detail_tables, remarks_of
-
-if TYPE_CHECKING:
-    from symodels.core.result import Result
+from symodels.contract import Solution
+from symodels.report.text import checks_text, column_text
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -47,21 +45,21 @@ def table(rows: Rows, most: int | None = None) -> str:
     return f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(lines)}</tbody></table>"
 
 
-def plan_tables(result: Result, most: int | None = None) -> list[str]:
+def plan_tables(result: Solution, most: int | None = None) -> list[str]:
     """The schedule, then the cost with its parts and the model's other figures."""
-    if not (rows := result.rows):
+    if not result.objective:
         return []
-    amounts = {name.strip().replace("_", " "): v for name, v in amounts_of(result).items()}
-    return [table(rows, most), table([amounts])]
+    amounts = {name.strip(): v for name, v in result.summary().items()}
+    return [table(rows, most) for rows in (result.rows, [amounts]) if rows]
 
 
-def result_html(result: Result) -> str:
+def result_html(result: Solution) -> str:
     """A result for a notebook."""
-    blocks = [f"<p>{tag('strong', f'{result.model}: {result.status}')}</p>"]
+    blocks = [f"<p>{tag('strong', f'{result.heading}: {result.status}')}</p>"]
     blocks += [paragraph(result.message), *plan_tables(result, _NOTEBOOK_ROWS)]
-    for name, rows in detail_tables(result).items():
+    for name, rows in result.tables().items():
         blocks.append(f"<details>{tag('summary', name)}{table(rows, _NOTEBOOK_ROWS)}</details>")
-    notes = [checks_text(result.checks), *remarks_of(result)]
+    notes = [checks_text(result.checks), *result.remarks()]
     blocks += [f"<p>{tag('small', note)}</p>" for note in notes if note]
     # The classes keep MathJax from taking a dollar sign in a message for mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'

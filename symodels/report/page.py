@@ -5,43 +5,26 @@ from __future__ import annotations
 import os
 import warnings
 from collections.abc import Iterable
-from dataclasses import replace
 from functools import partial
 from html import escape
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from symodels import __version__
-from symodels.analysis.sensitivity import Study
-from symodels.analysis.sensitivity.problems import subject_of
+from symodels.analysis.study import Study
+from symodels.contract import Solution
 from symodels.errors import InputError
 from symodels.files.disk import replacing
 from symodels.numeric.checks import LIMITS, holds
 from symodels.report import markup
-from symodels.report.canvas import HEIGHT, bars_height, data_uri
-from symodels.report.inputs import inputs_of
+from symodels.report.canvas import bars_height, data_uri
 from symodels.report.markup import paragraph, tag
 from symodels.report.mathml import mathml, sections_html
-from symodels.report.plots import KINDS, plot_result
+from symodels.report.plots import plot_result
 from symodels.report.study import change_rows, elasticity_rows
-from symodels.report.text import detail_tables, remarks_of
 from symodels.report.tornado import plot_tornado
-
-if TYPE_CHECKING:
-    from symodels.core.result import Result
-
-#: Past these sizes the report leaves out what takes many more solutions, unless it is asked for.
-MOST_ROWS, MOST_DAYS = 200, 7
+from symodels.version import __version__
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_CAPTIONS = {
-    "stock": "Stock and backlog over time. Demand is on the right-hand scale.",
-    "deliveries": "Each day's delivery, and the stock that is left in 20,000 simulated weeks.",
-    "cost": "The cost around the plan.",
-    "orders": "The least cost for each number of orders.",
-    "strategies": "The best plan of each strategy, against the cheapest.",
-}
 _CHECKS = {
     "residual": "How far the optimality conditions are from holding",
     "curvature": "The least eigenvalue of the Hessian, scaled to a unit diagonal",
@@ -52,7 +35,7 @@ _CHECKS = {
 
 
 def write_report(
-    result: Result,
+    result: Solution,
     path: str | os.PathLike[str],
     *,
     title: str | None,
@@ -60,13 +43,12 @@ def write_report(
     vary: str | Iterable[str] | None,
     by: float | Iterable[float],
 ) -> None:
-    """`Result.report`."""
+    """`Answer.report`."""
     problem = result.problem
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path}: a report's file must end in .html.")
-    order = result.details.get("truncation", {}).get("order")
-    derivation = problem.derive(case, truncate=order) if order else problem.derive(case)
-    study = Study(subject_of(problem), vary, by)
+    derivation = problem.derive(case, truncate=result.truncate)
+    study = Study(problem, vary, by)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables have the name in full
         sections = {
@@ -78,7 +60,9 @@ def write_report(
             "Derivation": paragraph(f"The formulas of {derivation.title}.")
             + sections_html(derivation.sections()),
         }
-    page = _page(title or Path(problem._source or result.model).name, _status(result), sections)
+    page = _page(
+        title or Path(problem.inputs.source or result.heading).name, _status(result), sections
+    )
     with replacing(path) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="replace")
 
@@ -104,31 +88,31 @@ def _scrolling(table: str) -> str:
     return f'<div class="scroll">{table}</div>'
 
 
-def _status(result: Result) -> str:
-    cost = f", cost {float(result.cost):.7g}" if result.rows else ""
-    head = f"<p>{tag('strong', f'{result.model}: {result.status}{cost}')}</p>"
-    notes = "".join(map(paragraph, [result.message, *remarks_of(result)]))
+def _status(result: Solution) -> str:
+    cost = ", {} {:.7g}".format(*result.objective) if result.objective else ""
+    head = f"<p>{tag('strong', f'{result.heading}: {result.status}{cost}')}</p>"
+    notes = "".join(map(paragraph, [result.message, *result.remarks()]))
     return f'<div class="status{" doubt" * (result.status != "optimal")}">{head}{notes}</div>'
 
 
-def _inputs(result: Result) -> str:
+def _inputs(result: Solution) -> str:
     rows = (
         f"<tr>{tag('th', name)}<td>{symbol and mathml(symbol)}</td><td>{tag('code', typed)}"
         f"{formula and f'<div class=equation>{mathml(formula)}</div>'}</td></tr>"
-        for name, typed, symbol, formula in inputs_of(result.problem)
+        for name, typed, symbol, formula in result.problem.entries()
     )
     return f'<div class="equation"><table class="inputs">{"".join(rows)}</table></div>'
 
 
-def _plan(result: Result) -> str:
+def _plan(result: Solution) -> str:
     blocks = [*map(_scrolling, markup.plan_tables(result))] or [paragraph("There is no plan.")]
-    for name, rows in detail_tables(result).items():
+    for name, rows in result.tables().items():
         blocks += [tag("h3", name.capitalize()), _scrolling(markup.table(rows, 1000))]
     return "\n".join(blocks)
 
 
-def _is_large(result: Result) -> bool:
-    return len(result.rows) > (MOST_DAYS if result.model == "vmi" else MOST_ROWS)
+def _is_large(result: Solution) -> bool:
+    return len(result.rows) > result.problem.most_rows
 
 
 def _figure(source: str, caption: str) -> str:
@@ -136,27 +120,23 @@ def _figure(source: str, caption: str) -> str:
     return f"<figure>{image}{tag('figcaption', caption)}</figure>"
 
 
-def _plots(result: Result) -> str:
-    if not result.rows:
+def _plots(result: Solution) -> str:
+    if not result.objective:
         return paragraph("There is no plan to plot.")
     blocks = []
-    if result.model == "vmi" and not _is_large(result):  # two plots need the patterns
-        listed = {"patterns": result.problem.solve("enumerate").patterns}
-        result = replace(result, details={**result.details, **listed})
-    for kind in KINDS[result.model]:
-        if kind in ("orders", "strategies") and _is_large(result):
+    for kind, plot in result.problem.plots().items():
+        if plot.slow and _is_large(result):
             blocks.append(paragraph(f"The plot of {kind} is left out for a plan this large."))
-        elif kind in _CAPTIONS:
-            height = 2.2 if (result.model, kind) == ("rolling-eoq", "strategies") else HEIGHT
+        else:
             try:
-                source = data_uri(partial(plot_result, result, kind), height)
-                blocks.append(_figure(source, _CAPTIONS[kind]))
+                source = data_uri(partial(plot_result, result, kind), plot.height)
+                blocks.append(_figure(source, plot.caption))
             except InputError as error:
                 blocks.append(paragraph(f"There is no plot of {kind}: {error}"))
     return "\n".join(blocks)
 
 
-def _checks(result: Result) -> str:
+def _checks(result: Solution) -> str:
     rows = [
         {
             "check": name.replace("_", " "),
@@ -168,14 +148,14 @@ def _checks(result: Result) -> str:
         for name, limit in LIMITS.items()
         if (value := result.checks[name]) is not None
     ]
-    if not (rows and result.rows):
+    if not (rows and result.objective):
         return paragraph("There is no plan to check.")
     words = f"The method was {result.method}. The checks come from the finished plan alone."
     return paragraph(words) + _scrolling(markup.table(rows))
 
 
-def _sensitivity(result: Result, study: Study, asked: bool) -> str:
-    blocks = [paragraph("This is of the exact model.")] * ("truncation" in result.details)
+def _sensitivity(result: Solution, study: Study, asked: bool) -> str:
+    blocks = [paragraph("This is of the exact model.")] * bool(result.truncate)
     if _is_large(result) and not asked:
         words = "A plan this large is solved again only for the inputs that are named with vary."
         blocks.append(paragraph(words))
@@ -184,7 +164,7 @@ def _sensitivity(result: Result, study: Study, asked: bool) -> str:
         if study.base.figures:
             draw = partial(plot_tornado, study, None)
             source = data_uri(draw, bars_height(len(study.names)))
-            blocks.append(_figure(source, "The change in cost as each input varies."))
+            blocks.append(_figure(source, "The change in the objective as each input varies."))
         else:
             heading = "One input varied at a time"
         blocks += [tag("h3", heading), _scrolling(markup.table(change_rows(study)))]

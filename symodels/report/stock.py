@@ -3,27 +3,39 @@
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from symodels.contract import Solution
 from symodels.numeric.runtime import Array
 from symodels.report.canvas import BLUE, ORANGE, axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from symodels.core.result import Result
+    pass
 
 _RAMP = ("growth", "steady", "decline")
 #: The height above the data that the legend gets, as a share of the data's own.
 _HEADROOM = 0.2
 
 
-def plot_stock(result: Result, ax: Axes | None = None) -> Axes:
+class Stock(NamedTuple):
+    """Levels and demand, each at its own times, and the breakpoints of demand."""
+
+    times: Array
+    levels: Array
+    at: Array
+    demand: Array
+    breakpoints: Array
+    is_ramp: bool
+
+
+def plot_stock(result: Solution, stock: Stock, ax: Axes | None = None) -> Axes:
     """The level on the axes that are returned, and demand on a twin at the right."""
-    problem, rows = result.problem, len(result.rows)
-    times, levels = problem._levels(result, min(max(2000 // rows, 3), 200))
+    assert result.objective
+    (times, levels, at, demand, *_), rows = stock, len(result.rows)
     ax, (lo, hi) = axes(ax), (times.min(), times.max())
     ax.plot(times, levels, color="0.2", linewidth=0.7 if rows <= 100 else 0)
     fill: dict[str, Any] = {"alpha": 0.5, "linewidth": 0}
@@ -36,39 +48,26 @@ def plot_stock(result: Result, ax: Axes | None = None) -> Axes:
     bottom, top = 1.08 * min(levels.min(), 0), levels.max()
     top = max(top, -0.5 * bottom) or 1.0
     top += _HEADROOM * (top - bottom)
-    title = f"{result.model}: cost {float(result.cost):.7g}"
+    title = f"{result.heading}: cost {result.objective[1]:.7g}"
     ax.set(xlabel="time", ylabel="inventory level (units)", xlim=(lo, hi), ylim=(bottom, top))
     ax.set_title(title)
 
-    at, demand = _demand(problem, lo, hi)
     right = ax.twinx()
     handles += right.plot(at, demand, "--", color="black", linewidth=1.3, label="demand")
     peak = (demand.max() or 1.0) * (1 + _HEADROOM * (top - bottom) / top)
     right.set(ylabel="demand (units per unit time)", ylim=(peak * bottom / top, peak))
     right.set_yticks([tick for tick in right.get_yticks() if 0 <= tick <= peak])
     right.set_ylim(peak * bottom / top, peak)  # both scales have their zero at one height
-    mark_phases(ax, problem, lo, hi)
+    _mark_phases(ax, stock.breakpoints, stock.is_ramp, lo, hi)
     ax.legend(handles=handles, ncols=3, loc="upper center", frameon=False)
     _make_current(ax)
     return ax
 
 
-def _demand(problem: Any, lo: float, hi: float) -> tuple[Array, Array]:
-    """Demand at points that show its jumps and its narrow peaks."""
-    marks = np.concatenate([problem._breakpoints(), problem._survey(lo, hi).mesh])
-    marks = marks[(lo < marks) & (marks < hi)]
-    middles = lo + (hi - lo) * (np.arange(600) + 0.5) / 600  # demand may have no value at an end
-    at = np.unique(np.concatenate([middles, marks, np.nextafter(marks, -np.inf)]))
-    demand = problem._formula("demand", t=at)
-    return at[np.isfinite(demand)], demand[np.isfinite(demand)]
-
-
-def mark_phases(ax: Axes, problem: Any, lo: float, hi: float) -> None:
+def _mark_phases(ax: Axes, points: Array, is_ramp: bool, lo: float, hi: float) -> None:
     """Shade every other piece of demand, and name the pieces along the top."""
-    points = problem._breakpoints()
     if not len(points) or len(points) > 40:
         return
-    is_ramp = len(points) == 2 == len(problem._breakpoints(kinds=["ramp"]))
     names = {}
     for i, (a, b) in enumerate(pairwise(np.array([-np.inf, *points, np.inf]).clip(lo, hi))):
         if i % 2 and a < b:

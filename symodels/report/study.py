@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 from symodels.report.text import annotated_table_text, table_text
 
 if TYPE_CHECKING:
-    from symodels.analysis.sensitivity import Study
+    from symodels.analysis.study import Study
 
 
 def study_text(study: Study) -> str:
     base = study.base
-    blocks = [f"{study.subject.title}: {base.status}"]
+    blocks = [f"{study.problem.model}: {base.status}"]
     if base.message:
         blocks[0] += "\n" + textwrap.fill(base.message, 100)
     if base.figures:

@@ -2,32 +2,45 @@
 
 from __future__ import annotations
 
+import numbers
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symodels.report.canvas import BLUE, GREEN, axes, mark_best
+from symodels.analysis.landscape import Landscape, around
+from symodels.contract import Plot, Solution
+from symodels.errors import InputError, excerpt
+from symodels.report.canvas import BLUE, GREEN, axes, literal, mark_best
 from symodels.report.stock import label_top
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from symodels.analysis.landscape import Landscape
-    from symodels.core.result import Result
+    pass
 
-_WORDS = {"end": "end of the cycle", "stockout": "stock-out time"}
 _BOUNDARY: dict[str, Any] = {"linestyle": "--", "linewidth": 1}
 
 
-def plot_cost(result: Result, ax: Axes | None = None, cycle: int | None = None) -> Axes:
-    from symodels.analysis.landscape import landscape
+def cost_plot(landscape: Callable[[Any, int | None], Landscape] = around) -> Plot:
+    """The plot of a landscape, which is a function of a result and the number of a row."""
+    return Plot(partial(_plot_cost, landscape), "The objective around the plan.")
 
-    found = landscape(result, cycle)
+
+def _plot_cost(
+    landscape: Callable[..., Landscape], result: Solution, ax: Axes | None, cycle: Any = None
+) -> Axes:
+    rows = len(result.rows) or 1
+    if cycle is not None and not (isinstance(cycle, numbers.Integral) and 1 <= int(cycle) <= rows):
+        raise InputError(f"cycle must be a whole number from 1 to {rows}, not {excerpt(cycle)}.")
+    with np.errstate(all="ignore"):
+        found = landscape(result, None if cycle is None else int(cycle) - 1)
     ax = axes(ax)
     (_contours if len(found.times) == 2 else _curve)(ax, found)
     mark_best(ax, found.best[0], found.best[1], f"the plan: {found.best[-1]:.7g}")
-    labels = [*(_WORDS.get(n, n.replace("_", " ")) for n in found.times), found.measure]
-    ax.set(xlabel=labels[0], ylabel=labels[1], title=f"{result.model}: {found.title}")
+    labels = [*(literal(found.labels.get(n, n)) for n in found.times), found.measure]
+    ax.set(xlabel=labels[0], ylabel=labels[1], title=f"{result.heading}: {found.title}")
     ax.legend(loc="upper left" if len(found.times) == 2 else "best")
     return ax
 
@@ -38,20 +51,27 @@ def _inside(points: Any, values: Any) -> Any:
 
 def _contours(ax: Axes, found: Landscape) -> None:
     from matplotlib import colormaps
+    from matplotlib.ticker import FuncFormatter
 
     x, y = found.times.values()
-    cost = np.ma.masked_invalid(found.cost)
+    sign = -1 if found.maximize else 1
+    cost = np.ma.masked_invalid(sign * found.cost)
     # Levels by rank show the valley, however steep the walls around it are.
     levels = np.quantile(cost.compressed(), np.linspace(0, 0.93, 12) ** 1.8)
-    levels[0] = min(levels[0], found.best[-1])
+    levels[0] = min(levels[0], sign * found.best[-1])
     if np.ptp(levels) <= 1e-12 * abs(levels[0]):  # flat, but for rounding
         levels = levels[0] + np.array([0, 1e-3 * abs(levels[0]) or 1.0])
     levels = np.unique(levels)
     colours = colormaps["Blues"](np.linspace(0.03, 0.8, len(levels)))
     filled = ax.contourf(x, y, cost.clip(min=levels[0]), levels, colors=colours, extend="max")
     digits = 3 + int(np.log10(1 + np.abs(levels).max() / np.ptp(levels)))
-    ax.figure.colorbar(filled, ax=ax, label=found.measure, format=f"%.{digits + 1}g")
-    ax.set(xlim=(y.min(), x.max()), ylim=(y.min(), x.max()))
+    ax.figure.colorbar(
+        filled,
+        ax=ax,
+        label=found.measure,
+        format=FuncFormatter(lambda v, _: f"{sign * v:.{digits + 1}g}"),
+    )
+    ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
     across, up = _inside(found.boundaries[0], x), _inside(found.boundaries[1], y)
     if len(across):
         name = "breakpoint of demand" if found.cases is None else "case boundary"

@@ -5,15 +5,10 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import sympy as sp
-
-from symodels.core.result import to_json
-
-if TYPE_CHECKING:
-    from symodels.core.result import Result
-    from symodels.numeric.checks import Checks
+from symodels.contract import Solution
+from symodels.numeric.checks import Checks
 
 
 def column_text(values: Sequence[Any]) -> list[str]:
@@ -55,53 +50,19 @@ def checks_text(checks: Checks) -> str:
     return f"checks {'passed' if checks.passed else 'FAILED'}: {', '.join(found)}" if found else ""
 
 
-def amounts_of(result: Result) -> dict[str, Any]:
-    """The cost, its parts (indented), and the model's other figures."""
-    amounts = {"cost": result.cost, **{f"  {name}": v for name, v in result.parts.items()}}
-    amounts |= {name: v for name, v in result.details.items() if isinstance(v, int | float)}
-    return dict(to_json(amounts))
-
-
-def detail_tables(result: Result) -> dict[str, list[dict[str, Any]]]:
-    """The tables that only some results have, by heading."""
-    details = to_json(result.details)
-    tables = {
-        name: rows
-        for name, rows in details.items()
-        if isinstance(rows, list) and rows and isinstance(rows[0], dict)
-    }
-    if "figures" in (cut := details.get("truncation", {})):
-        tables[f"truncation at order {cut['order']}"] = [
-            {n: v if v is None or n == "figure" else f"{v:.7g}" for n, v in row.items()}
-            for row in cut["figures"]
-        ]
-    return tables
-
-
-def remarks_of(result: Result) -> list[str]:
-    """What is said of a result besides its message and its checks."""
-    notes = []
-    if (cost := result.details.get("truncation", {}).get("plan_cost")) is not None:
-        notes.append(f"in the exact model this plan costs {cost:.7g}")
-    if isinstance(result.cost, sp.Float):
-        notes.append(f"cost in full: {result.cost!s}")
-    if result.details.get("uniqueness", {}).get("holds"):
-        notes.append("the paper's conditions for a unique optimum hold")
-    return notes + [f"warning: {w}" for w in result.warnings if w != result.message]
-
-
-def result_text(result: Result) -> str:
-    blocks = [f"{result.model}: {result.status}"]
+def result_text(result: Solution) -> str:
+    blocks = [f"{result.heading}: {result.status}"]
     if result.message:
         blocks[0] += "\n" + textwrap.fill(result.message, 100)
     if rows := result.rows:
         blocks.append(table_text(rows))
-        amounts = amounts_of(result)
+    if result.objective:
+        amounts = result.summary()
         cells = column_text(list(amounts.values()))
         width = max(map(len, amounts)) + 2 + max(map(len, cells))
         lines = zip(amounts, cells, strict=True)
-        blocks.append("\n".join(n.replace("_", " ") + c.rjust(width - len(n)) for n, c in lines))
-    blocks += [f"{name}\n{annotated_table_text(t)}" for name, t in detail_tables(result).items()]
-    notes = [checks_text(result.checks)] * bool(rows)
-    notes += [textwrap.fill(note, 100, break_long_words=False) for note in remarks_of(result)]
+        blocks.append("\n".join(n + c.rjust(width - len(n)) for n, c in lines))
+    blocks += [f"{name}\n{annotated_table_text(t)}" for name, t in result.tables().items()]
+    notes = [checks_text(result.checks)] * bool(result.objective)
+    notes += [textwrap.fill(note, 100, break_long_words=False) for note in result.remarks()]
     return "\n\n".join(filter(None, [*blocks, "\n".join(filter(None, notes))]))

@@ -136,7 +136,7 @@ def markdown_text(words: str) -> str:
     return re.sub(r"([\\`*\[\]<>$&#|~]|(?<![^\W_])_)", r"\\\1", words)
 
 
-def _for_github(source: str) -> str:
+def for_github(source: str) -> str:
     source = _UNSAFE.sub(lambda match: _FOR_GITHUB[match[0]], source)
     # An underscore before a space cannot open emphasis.
     return re.sub(r" +", " ", re.sub(r"(?<![A-Za-z0-9\\])_", "_ ", source)).strip()
@@ -144,7 +144,7 @@ def _for_github(source: str) -> str:
 
 def markdown_math(line: Line) -> str:
     """A displayed formula that GitHub and Jupyter both typeset."""
-    source = _for_github(line.as_latex())
+    source = for_github(line.as_latex())
     # A line that starts with a sign and a space would be a list.
     return f"$$\n{'{}' * source.startswith(('- ', '+ '))}{source}\n$$"
 
@@ -155,9 +155,7 @@ def markdown_sections(sections: Sequence[Section], level: int) -> list[str]:
     for heading, lines, note, legend in with_named_integrals(sections):
         blocks.append(f"{'#' * level} {markdown_text(heading)}")
         if legend:
-            rows = (
-                f"| ${_for_github(latex(x))}$ | {markdown_text(n)} |" for n, x in legend.items()
-            )
+            rows = (f"| ${for_github(latex(x))}$ | {markdown_text(n)} |" for n, x in legend.items())
             blocks.append("\n".join(["| Symbol | Name |", "| --- | --- |", *rows]))
         blocks += [*[markdown_text(note)] * bool(note), *map(markdown_math, lines)]
     return blocks

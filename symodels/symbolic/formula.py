@@ -121,7 +121,7 @@ class Formula:
 
     @cached_property
     def is_constant(self) -> bool:
-        return not self._varies(self.tree)
+        return not self.varies(self.tree)
 
     @property
     def shape(self) -> Tree:
@@ -188,7 +188,7 @@ class Formula:
 
         return visit(self.tree, names)
 
-    def _varies(self, tree: Tree) -> bool:
+    def varies(self, tree: Tree) -> bool:
         return any(
             node[0] in ("ramp", "piecewise") or (node[0] == "name" and node[1] in self.variables)
             for node in _subtrees(tree)
@@ -199,7 +199,7 @@ class Formula:
         slots: list[Tree] = []
 
         def lift(tree: Tree) -> Tree:
-            if not self._varies(tree):
+            if not self.varies(tree):
                 slots.append(tree)
                 return ("slot", len(slots) - 1)
             kind, *args = tree
@@ -208,8 +208,8 @@ class Formula:
             if kind == "pow" and args[1][0] == "number" and args[1][1].is_integer():
                 return (kind, lift(args[0]), args[1])  # a polynomial's degree is part of its shape
             if kind in ("add", "mul"):
-                constants = [arg for arg in args if not self._varies(arg)]
-                args = [(kind, *constants)] * bool(constants) + list(filter(self._varies, args))
+                constants = [arg for arg in args if not self.varies(arg)]
+                args = [(kind, *constants)] * bool(constants) + list(filter(self.varies, args))
             return (kind, *map(lift, args))
 
         return lift(self.tree), slots
@@ -245,7 +245,7 @@ def _read_text(text: str, variables: tuple[str, ...]) -> Formula:
     if "t" in formula.parameters or not (variables or formula.is_constant):
         raise InputError(f"{excerpt(text)} varies with time, but this key takes a constant.")
     for node in _subtrees(formula.tree):
-        if any(map(formula._varies, _breakpoints(node))):
+        if any(map(formula.varies, _breakpoints(node))):
             raise InputError(f"the breakpoints of {node[0]} must be constants in {excerpt(text)}.")
     _check_size(formula, formula.tree, 1.0)
     return formula
@@ -255,7 +255,7 @@ def _check_size(formula: Formula, tree: Tree, power: float) -> None:
     """Refuse what would make SymPy compute with enormous numbers."""
 
     def literal(tree: Tree) -> bool:
-        return not _names(tree) and not formula._varies(tree)
+        return not _names(tree) and not formula.varies(tree)
 
     args = [arg for arg in tree[1:] if isinstance(arg, tuple)]
     if tree[0] == "pow" and literal(args[1]):

@@ -29,6 +29,7 @@ from symodels.symbolic.nodes import (
     is_removable,
     larger,
     measure,
+    rewrite,
     slope,
     smaller,
     substitute,
@@ -88,6 +89,17 @@ def lower(expr: sp.Expr, inner: bool = False) -> sp.Expr:
     if isinstance(expr, sp.Heaviside | sp.sign):
         return Switch(args[0], -1 if isinstance(expr, sp.sign) else 0, 1)
     return expr if args == expr.args else expr.func(*args)
+
+
+def surveyed(expr: sp.Expr) -> sp.Expr:
+    """The working form with `Held` formulas opened, so that quadrature finds their corners."""
+
+    def rule(node: sp.Basic) -> sp.Expr | None:
+        if isinstance(node, Int):
+            return Int(_marked(*node.args[:2]), *node.args[1:])
+        return node.args[0] if isinstance(node, Held) else None
+
+    return rewrite(sp.S(expr), rule)
 
 
 def _marked(f: sp.Expr, x: sp.Symbol) -> sp.Expr:

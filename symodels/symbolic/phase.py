@@ -94,6 +94,19 @@ class Phase:
             raise InputError(f"with the rate {rate}, a level of 0 stays 0. Give another level.")
 
     @property
+    def inflow(self) -> sp.Expr:
+        """The ``a`` of a rate ``a*level**power + coefficient*level``."""
+        return self._inflow
+
+    @property
+    def coefficient(self) -> sp.Expr:
+        return self._coefficient
+
+    @property
+    def power(self) -> sp.Expr:
+        return self._power
+
+    @property
     def label(self) -> str:
         """The phase as messages call it."""
         name = f" '{self.name}'" if self.name else ""
@@ -240,8 +253,9 @@ class PhaseIntegral(sp.Integral):
             return self
         ours = old.free_symbols & {t, level} and not old.atoms(sp.core.function.AppliedUndef)
         y = x if ours else _moved(x, ((old, new),), True)
-        f = self.function.xreplace({x: y})._subs(old, new)
-        return _integral(f, y, lo._subs(old, new), hi._subs(old, new))
+        f = self.function.xreplace({x: y})
+        f, lo, hi = (part._subs(old, new) for part in (f, lo, hi))  # noqa: SLF001
+        return _integral(f, y, lo, hi)
 
     def _xreplace(self, rule: Mapping[sp.Basic, Any]) -> tuple[sp.Expr, bool]:
         x = self.limits[0][0]

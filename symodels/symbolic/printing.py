@@ -193,4 +193,4 @@ def text(expr: sp.Basic) -> str:
 
 @lru_cache(_CACHE_SIZE, typed=True)
 def latex(expr: sp.Basic) -> str:
-    return str(LatexPrinter._print(_Latex(), expr))
+    return str(LatexPrinter._print(_Latex(), expr))  # noqa: SLF001

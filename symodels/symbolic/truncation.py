@@ -72,8 +72,8 @@ def _origins(phases: Iterable[Phase]) -> dict[sp.Expr, sp.Expr]:
     """Each rate of decay, with the time from which it acts."""
     found: dict[sp.Expr, list[Phase]] = {}
     for phase in phases:
-        if phase._coefficient != 0:
-            found.setdefault(-(phase._coefficient * (1 - phase._power)), []).append(phase)
+        if phase.coefficient != 0:
+            found.setdefault(-(phase.coefficient * (1 - phase.power)), []).append(phase)
     return {
         rate: next((p for p in group if all(p.start != q.end for q in group)), group[0]).start
         for rate, group in found.items()

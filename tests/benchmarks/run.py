@@ -17,6 +17,7 @@ BENCHMARKS = {
     "cold": "starting",
     "rolling": "solving",
     "vmi": "solving",
+    "iterations": "solving",
     "scaling": "solving",
     "commands": "starting",
     "gallery": "starting",

@@ -1,11 +1,16 @@
 """Solving in a running process, against the peers and against ten times the size."""
 
+from unittest.mock import patch
+
+import numpy as np
 import peer_rolling
 import peer_vmi
 import workloads
 from measure import agree, faster, memory, within
+from scipy.optimize import elementwise
 
 import symodels as sm
+from symodels.models.rolling import cycle
 from symodels.models.vmi import experiment
 
 FINITE_COSTS = ("order_cost", "unit_cost", "holding_cost", "shortage_cost", "lost_sale_cost")
@@ -75,6 +80,38 @@ def vmi(bench):
         work = f"{size:,} `vmi` retailers {models}, per retailer"
         yield faster(work, ours, "SciPy, 31 patterns", theirs, target)
     yield memory("The same", _apart(bench, "both_models", 200, 1)[1], 500)
+
+
+def iterations(bench):
+    """Our own iterations against SciPy's, on the same derived functions."""
+    for name, what in (("finite-example1", "chain of orders"), ("vmi-delivery-costs", "week")):
+        problem = sm.load(name)
+        runs = [[bench.timed(problem.solve, m) for m in (None, "scipy")] for _ in range(3)]
+        agree(runs[0][0][1].cost, runs[0][1][1].cost, 1e-9)
+        ours, theirs = ([run[k][0] for run in runs[1:]] for k in (0, 1))
+        yield faster(f"Newton on the {what}, `{name}`", ours, "`--method scipy`", theirs, 2)
+
+    def find_root(f, lo, hi, start):
+        def value(x, index):
+            return f(x, index.astype(int))[0]
+
+        return elementwise.find_root(value, (lo, hi), args=(np.arange(len(lo)),)).x
+
+    problem, ours, theirs = workloads.rolling_problem(), [], []
+    for seed in range(bench.size(5, 2)):
+        table = workloads.varied(peer_rolling.COSTS, 2000, seed)
+        for seconds, finder in ((ours, cycle.rising_root), (theirs, find_root)):
+            spent = []
+
+            def timed(*args, finder=finder, spent=spent):
+                taken, roots = bench.timed(finder, *args)
+                spent.append(taken)
+                return roots
+
+            with patch.object(cycle, "rising_root", timed):
+                workloads.batch_costs(problem, table)
+            seconds.append(sum(spent))
+    yield faster("Newton on the roots of 2,000 items", ours, "`elementwise.find_root`", theirs, 2)
 
 
 def scaling(bench):

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
-from symodels.core.keys import REQUIRED, Key, needs, read_parameters
-from symodels.core.problem import Problem, build
+from symodels.contract import Solvable
 from symodels.errors import InputError, excerpt, located, suggestion
 from symodels.files.grids import folded
-from symodels.files.problems import read_keys
+from symodels.inputs.keys import REQUIRED, Daily, Key, needs
 from symodels.symbolic.grammar import normalise
 
 
@@ -29,23 +27,10 @@ class Target(NamedTuple):
 class Base:
     """A problem that may still lack what the table supplies."""
 
-    kind: type[Problem]
+    kind: type[Solvable]
     given: Mapping[str, Any]
     parameters: Mapping[str, Any]
     source: str | None = None
-
-    @classmethod
-    def of(cls, problem: Any) -> Self:
-        if isinstance(problem, cls):
-            return problem
-        if isinstance(problem, Problem):
-            return cls(type(problem), problem._given, dict(problem.parameters), problem._source)
-        if not isinstance(problem, str | os.PathLike):
-            raise InputError(f"expected a problem or a problem file, not {excerpt(problem)}.")
-        kind, keys = read_keys(problem)
-        with located(os.fspath(problem)):
-            parameters = read_parameters(keys.pop("parameters", None))
-        return cls(kind, keys, parameters, os.fspath(problem))
 
     @property
     def keys(self) -> dict[str, Key]:
@@ -73,14 +58,16 @@ class Base:
         for name in changes.keys() - {"parameters"}:
             (named if normalise(name) in known else given)[name] = changes[name]
         given = {name: v for name, v in given.items() if v is not None or name not in self.keys}
-        return replace(self, given=given, parameters={**self.parameters, **read_parameters(named)})
+        return replace(
+            self, given=given, parameters={**self.parameters, **self.kind.read_parameters(named)}
+        )
 
     def key_target(self, column: str) -> Target | None:
         name = folded(column)
         if name in self.keys:
             return Target(name)
         found = re.fullmatch(r"(.+?)_?0*([1-9]\d{0,3})", name)
-        if found and found[1] in self.keys and _takes_list(self.keys[found[1]]):
+        if found and found[1] in self.keys and isinstance(self.keys[found[1]], Daily):
             return Target(found[1], int(found[2]))
         return None
 
@@ -96,7 +83,7 @@ class Base:
         if len(alike) == 1:
             return Target(alike[0], is_parameter=True)
         entry = re.search(r"_\d+$", name)
-        lists = [f"{n}{entry[0]}" for n, k in self.keys.items() if entry and _takes_list(k)]
+        lists = [f"{n}{entry[0]}" for n, k in self.keys.items() if entry and isinstance(k, Daily)]
         raise InputError(
             f"the column {excerpt(column)} is no key of {self.kind.model} and no parameter. "
             f"{suggestion(name, ['id', *self.keys, *lists, *sorted(parameters)])} "
@@ -128,14 +115,6 @@ class Base:
                     if not needs(read) & named:
                         self.keys[name].numbers(read, self.parameters)
 
-    def problem(self, keys: Mapping[str, Any], parameters: Mapping[str, Any]) -> Problem:
+    def problem(self, keys: Mapping[str, Any], parameters: Mapping[str, Any]) -> Solvable:
         named = {**self.parameters, **parameters}
-        return build(self.kind, {**self.given, **keys, "parameters": named}, None)
-
-
-def _takes_list(key: Key) -> bool:
-    try:
-        key.read((1.0, 1.0))
-    except InputError:
-        return False
-    return True
+        return self.kind(**{**self.given, **keys, "parameters": named})

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symodels.analysis.batch.base import Base, Target
-from symodels.core.keys import Number
-from symodels.core.problem import Problem
+from symodels.contract import Solvable
 from symodels.errors import InputError, excerpt, located
 from symodels.files.grids import folded
 from symodels.files.problems import parse_toml
 from symodels.files.tables import Array, Table
+from symodels.inputs.keys import Number
 
 #: A number in a formula. Exponents stay as typed, since they may be part of its shape.
 _LITERAL = re.compile(
@@ -40,7 +40,7 @@ class Group(NamedTuple):
     """Rows of one structure: one of them as a problem, and the numbers of all."""
 
     positions: Array
-    problem: Problem
+    problem: Solvable
     numbers: dict[str, Array]
 
 

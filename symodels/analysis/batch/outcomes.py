@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from symodels.analysis.batch.items import Items
-from symodels.core.result import Result, to_json
-from symodels.core.solved import Solved
+from symodels.contract import Solution, Solutions
+from symodels.files.plain import to_json
 from symodels.files.tables import Array
 
 #: A table with one row an item takes the schedules too, up to this size.
@@ -24,8 +24,8 @@ class Outcomes:
     """Each row is an entry of one of the `solved`, or has one of the `results`."""
 
     items: Items
-    solved: list[Solved]
-    results: dict[int, Result]
+    solved: list[Solutions]
+    results: dict[int, Solution]
     notes: list[str]
 
     def __len__(self) -> int:
@@ -39,7 +39,7 @@ class Outcomes:
             places[solved.items, 1] = np.arange(len(solved.items))
         return places
 
-    def result(self, position: int) -> Result:
+    def result(self, position: int) -> Solution:
         if position in self.results:
             return self.results[position]
         part, entry = self._places[position].tolist()
@@ -59,19 +59,19 @@ class Outcomes:
         size = len(self)
         status, message, warned = (np.full(size, "", object) for _ in range(3))
         figures: dict[str, Array] = defaultdict(lambda: np.full(size, np.nan))
-        cost = figures["cost"]
+        figures[self.items.base.kind.figure_names[0]] = np.full(size, np.nan)
         for solved in self.solved:
             at = solved.items
-            status[at], cost[at] = solved.statuses, solved.cost
-            for name, values in {**solved.parts, **solved.details}.items():
+            status[at], messages, notes = solved.notes()
+            for name, values in solved.amounts().items():
                 if values.ndim == 1 and values.dtype.kind in "iuf":
                     figures[name][at] = values
-            message[at[list(solved.messages)]] = list(solved.messages.values())
-            warned[at[list(solved.warnings)]] = [" ".join(w) for w in solved.warnings.values()]
+            message[at[list(messages)]] = list(messages.values())
+            warned[at[list(notes)]] = [" ".join(w) for w in notes.values()]
         for i, result in self.results.items():
             status[i], message[i] = result.status, result.message or ""
             warned[i] = " ".join(w for w in result.warnings if w != result.message)
-            for name, value in {"cost": result.cost, **result.parts, **result.details}.items():
+            for name, value in result.amounts().items():
                 if isinstance(value, int | float) and not isinstance(value, bool):
                     figures[name][i] = value
         ids = self.items.ids

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import os
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from symodels.analysis.batch.outcomes import Outcomes, rows_of
-from symodels.core.result import Result
 from symodels.errors import InputError, excerpt
 from symodels.files.output import is_workbook, write_table
 
@@ -37,7 +35,7 @@ class Plans(pd.DataFrame):
         """All schedules in one table, each row with its item's `id`."""
         return pd.DataFrame(self._outcomes.schedules())
 
-    def result(self, id: Any) -> Result:
+    def result(self, id: Any) -> Any:
         """One item's full result, with its checks and its plot."""
         items = self._outcomes.items
         found = np.flatnonzero(items.ids.astype(str) == str(id)).tolist()
@@ -46,7 +44,7 @@ class Plans(pd.DataFrame):
         result = self._outcomes.result(found[0])
         if result.status == "invalid":
             return result
-        return replace(result, problem=items.base.problem(*items.changes(found[0])))
+        return result.of(items.base.problem(*items.changes(found[0])))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the plans as ``symodels batch -o`` does, as CSV, TSV or xlsx."""

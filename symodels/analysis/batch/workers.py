@@ -15,8 +15,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-import symodels
 from symodels.errors import AccuracyWarning, InputError, excerpt
+from symodels.version import __version__
 
 #: Seconds to wait for a scheduler, and for a cluster without workers to get one.
 CONNECT_SECONDS = 10
@@ -162,7 +162,5 @@ def _require_workers(client: Any) -> None:
     except TimeoutError:
         raise InputError(f"the cluster has no workers. Start some: dask worker {address}") from None
     for worker, found in client.run(version, on_error="ignore").items():
-        if found != symodels.__version__:
-            raise InputError(
-                f"the worker {worker} needs symodels {symodels.__version__} installed."
-            )
+        if found != __version__:
+            raise InputError(f"the worker {worker} needs symodels {__version__} installed.")

@@ -10,23 +10,25 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symodels.core.keys import Function, Number
+from symodels.contract import Plot
 from symodels.core.notation import Notation
 from symodels.core.ode import with_refinement
 from symodels.core.result import Result
 from symodels.core.schedules import require_ascending
 from symodels.core.structure import figures
+from symodels.derivation.formulas import Derivation
 from symodels.errors import InputError, located
+from symodels.inputs.keys import Function, Number
 from symodels.models.discounted import formulation
 from symodels.models.discounted.family import Family, balance
 from symodels.models.discounted.formulation import SINGLE, TIMES
+from symodels.models.discounted.plots import PLOTS
 from symodels.models.discounted.procedures import PROCEDURES, multipliers
-from symodels.models.discounted.search import Candidate, candidates, optimality
+from symodels.models.discounted.search import ArcMinimum, candidates, optimality
 from symodels.models.discounted.strategies import Strategies
 from symodels.models.production.problem import ProductionProblem
 from symodels.numeric.checks import Checks, relative, worst
 from symodels.numeric.runtime import Array, Rule
-from symodels.symbolic.derivation import Derivation
 
 _NOTE = (
     "The conditions are Eq. (46), for the Lagrangian of Eq. (45): the cost plus lambda_i times "
@@ -85,7 +87,7 @@ class DiscountedEPQ(ProductionProblem):
     declare = staticmethod(formulation.declare)
 
     @classmethod
-    def _derive(cls, notation: Notation, case: str | None) -> Derivation:
+    def derivation(cls, notation: Notation, case: str | None) -> Derivation:
         if case is not None and case.lower() == SINGLE:
             single = notation.derivation(formulation.single_run(cls.declare, notation.inputs))
             return replace(single, title=f"{single.title}, single run")
@@ -99,12 +101,12 @@ class DiscountedEPQ(ProductionProblem):
         return notation.derivation(declaration, chosen, _NOTE)
 
     def _solve(self, method: str) -> Result:
-        return with_refinement(partial(self._plan, method), self._season.rule.mesh)
+        return with_refinement(partial(self._plan, method), self.season.rule.mesh)
 
     def _plan(self, method: str, rule: Rule) -> Result:
         family = Family(self._season_with(rule))
         season, arcs = family.season, family.arcs()
-        table = Strategies(family, arcs, self._breakpoints())
+        table = Strategies(family, arcs, self.system.breakpoints())
         found = candidates(family, arcs, method)
         plans = [candidate.x for candidate in found]
         if season.runs_dry is None:
@@ -119,7 +121,7 @@ class DiscountedEPQ(ProductionProblem):
             )
         x, restarts = np.array(plans).T, 1.0 * (np.arange(len(plans)) < len(found))
         times = dict(zip(TIMES, x, strict=True))
-        parts, outputs, error = self._figures(
+        parts, outputs, error = self.system.figures(
             {**season.values, **times, "restarts": restarts}, rule
         )
         costs = np.sum(list(parts.values()), axis=0)
@@ -144,7 +146,9 @@ class DiscountedEPQ(ProductionProblem):
         columns["quantity"] = np.array([quantity])
         columns["case"] = [table.label(table.places(best.arc)) if best else SINGLE]
         totals = {name: float(part[i]) for name, part in parts.items()}
-        notes = self._jump_warnings(season.horizon) + (self._idle_runs(best.x) if best else [])
+        notes = self.system.jump_warnings(season.horizon) + (
+            self._idle_runs(best.x) if best else []
+        )
         details = {"cases": cases}
         result = Result(
             self.model, "optimal", float(costs[i]), columns, totals, checks, notes, details=details
@@ -158,11 +162,11 @@ class DiscountedEPQ(ProductionProblem):
         return result
 
     def _idle_runs(self, x: Array) -> list[str]:
-        empty = {"first": x[0] == 0, "second": x[2] == self._season.horizon}
+        empty = {"first": x[0] == 0, "second": x[2] == self.season.horizon}
         return [
             f"The {run} run makes nothing, but the model charges its set-up all the same."
             for run, holds in empty.items()
-            if holds and self._values["setup_cost"]
+            if holds and self.inputs.values["setup_cost"]
         ]
 
     def _infeasible(self, family: Family, cases: list[dict[str, Any]]) -> Result:
@@ -172,14 +176,17 @@ class DiscountedEPQ(ProductionProblem):
             "Raise production."
         )
         empty: dict[str, Any] = {name: [] for name in (*TIMES, "quantity", "case")}
-        notes, details = self._jump_warnings(family.season.horizon), {"cases": cases}
+        notes, details = self.system.jump_warnings(family.season.horizon), {"cases": cases}
         return Result(
             self.model, "infeasible", None, empty, warnings=notes, message=message, details=details
         )
 
+    def plots(self) -> dict[str, Plot]:
+        return super().plots() | PLOTS
+
     def _point(self, schedule: Any) -> dict[str, float]:
         """A schedule's times as the declaration takes them."""
-        row, horizon = self._row(schedule, TIMES[1:]), self._season.horizon
+        row, horizon = self._row(schedule, TIMES[1:]), self.season.horizon
         stockout, restart = (row.get(name, math.nan) for name in TIMES[1:])
         if math.isnan(restart):
             if stockout < horizon * (1 - 1e-9):
@@ -191,11 +198,11 @@ class DiscountedEPQ(ProductionProblem):
             raise InputError("a schedule with a production_restart needs a stockout too.")
         return row | {"restarts": 1.0}
 
-    def _times_of(self, result: Result) -> dict[str, Array]:
+    def times_of(self, result: Result) -> dict[str, Array]:
         return {name: np.array([value]) for name, value in self._point(result).items()}
 
-    def _system(self, result: Result) -> tuple[tuple[sp.Expr, ...], list[str], dict[str, float]]:
-        point, season, model = self._point(result), self._season, self._structure.declaration
+    def _equations(self, result: Result) -> tuple[tuple[sp.Expr, ...], list[str], dict[str, float]]:
+        point, season, model = self._point(result), self.season, self.system.structure.declaration
         x = np.array([point[name] for name in TIMES])
         free = ~np.isin(x, [0.0, *season.corners, season.horizon])
         free[0] |= not point["restarts"]
@@ -228,8 +235,8 @@ class DiscountedEPQ(ProductionProblem):
             no restart. Times that miss a balance by more than 0.01% of the quantity give a
             warning, and by more than 1% an error.
         """
-        with located(self._source):
-            family = Family(self._season_with(Rule(3, self._season.rule.mesh)))
+        with located(self.inputs.source):
+            family = Family(self._season_with(Rule(3, self.season.rule.mesh)))
         point = self._point(schedule)
         x = [point[name] for name in TIMES]
         require_ascending({name: np.array([point[name]]) for name in TIMES})
@@ -252,10 +259,10 @@ class DiscountedEPQ(ProductionProblem):
             miss = float(family.at(balance, x, which)[0])
             mend = f"Move {name} {'earlier' if miss > 0 else 'later'}."
             self._require_balance(miss, quantity, fault, mend)
-        return self._cost_of(point, family.season.rule.mesh)
+        return self.system.cost_of(point, family.season.rule.mesh)
 
 
-def _cheapest(found: list[Candidate], costs: Array) -> int:
+def _cheapest(found: list[ArcMinimum], costs: Array) -> int:
     """The best plan's number. The single run, which comes last if it is feasible, wins a tie."""
     margins = [1e-12 + 1e-9 * plan.passed for plan in found] + [0.0] * (len(costs) - len(found))
     return int(np.argmin(np.where(np.isnan(costs), np.inf, costs * (1 + np.array(margins)))))

@@ -12,8 +12,6 @@ from symodels.core.structure import Structure, derivatives, jacobian_of
 from symodels.models.discounted.family import Family, first_order
 from symodels.numeric.runtime import Array
 
-_MAX_STEPS = 30
-
 
 def lagrange_system(structure: Structure) -> list[sp.Expr]:
     """Eq. (46), then its Jacobian in the times and multipliers, row by row."""
@@ -52,20 +50,33 @@ def system_at(family: Family, x: Array, weights: Array) -> tuple[Array, Array, l
 
 
 def lagrange(family: Family, start: Array, reach: float) -> Array:
-    """Section 4.1: Newton's method on the Lagrange system. NaN if it does not converge."""
-    z = np.append(start, multipliers(family, start))
-    for _ in range(_MAX_STEPS):
-        residual, matrix, kept = system_at(family, z[:3], z[3:])
-        try:
-            step = np.linalg.solve(matrix, -residual)
-        except np.linalg.LinAlgError:
-            break
-        z[kept] += step
-        if not np.abs(z[:3] - start).max() <= 4 * reach:
-            break
-        if np.abs(step[: _size(family)]).max() <= 1e-10 * family.season.horizon:
-            return z[:3]
-    return np.full(3, np.nan)
+    """Section 4.1: SciPy's root of the Lagrange system. NaN if it does not converge."""
+    from scipy.optimize import root
+
+    origin = np.append(start, multipliers(family, start))
+    first, matrix, kept = system_at(family, start, origin[3:])
+    try:
+        inverse = np.linalg.inv(matrix)
+    except np.linalg.LinAlgError:
+        return np.full(3, np.nan)
+    units = np.append([family.season.horizon] * 3, np.abs(origin[3:]) + 1)[kept]
+    inverse /= units[:, None]  # so that each residual is about a step, free of units
+
+    def moved(y: Array) -> Array:
+        z = origin.copy()
+        z[kept] += units * (y - 1)
+        return z
+
+    @lru_cache(4)
+    def system(*y: float) -> tuple[Array, Array]:
+        z = moved(np.array(y))
+        residual, slopes, _ = system_at(family, z[:3], z[3:])
+        return inverse @ residual, inverse @ slopes * units
+
+    found = root(lambda y: system(*y), 1 - inverse @ first, jac=True, options={"xtol": 1e-12})
+    x = moved(found.x)[:3]
+    settled = np.abs(found.fun[: _size(family)]).max() <= 1e-10
+    return x if settled and np.abs(x - start).max() <= 4 * reach else np.full(3, np.nan)
 
 
 def trust_region(family: Family, start: Array, reach: float) -> Array:

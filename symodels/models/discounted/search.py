@@ -15,7 +15,7 @@ _ZOOMS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class ArcMinimum:
     """A local minimum of the cost on one arc.
 
     Attributes
@@ -34,7 +34,7 @@ class Candidate:
     passed: bool = False
 
 
-def candidates(family: Family, arcs: list[Arc], method: str) -> list[Candidate]:
+def candidates(family: Family, arcs: list[Arc], method: str) -> list[ArcMinimum]:
     """Every local minimum on every arc."""
     scans, found = family.scan(arcs), []
     for i, (arc, (x, slope)) in enumerate(zip(arcs, scans, strict=True)):
@@ -43,15 +43,15 @@ def candidates(family: Family, arcs: list[Arc], method: str) -> list[Candidate]:
             for j in (i - 1, i + 1)
         )
         if arc.last[1] - arc.first[1] <= 1e-10 * family.season.horizon:
-            found += [Candidate(end, arc, False) for end in (arc.first, arc.last)]
+            found += [ArcMinimum(end, arc, False) for end in (arc.first, arc.last)]
             continue
         if not slope[0] < 0:
-            found.append(Candidate(arc.first, arc, False, before[-1] > 0))
+            found.append(ArcMinimum(arc.first, arc, False, before[-1] > 0))
         for j in np.flatnonzero((slope[:-1] < 0) & ~(slope[1:] < 0)):
             best = _polish(family, x[:, j : j + 2], arc.branch, method)
-            found.append(Candidate(best, arc, True))
+            found.append(ArcMinimum(best, arc, True))
         if slope[-1] < 0:
-            found.append(Candidate(arc.last, arc, False, after[0] < 0))
+            found.append(ArcMinimum(arc.last, arc, False, after[0] < 0))
     return found
 
 
@@ -70,7 +70,7 @@ def _polish(family: Family, ends: Array, branch: Branch, method: str) -> Array:
     return ends[:, 0]
 
 
-def optimality(family: Family, best: Candidate, cost: float) -> tuple[float, float | None]:
+def optimality(family: Family, best: ArcMinimum, cost: float) -> tuple[float, float | None]:
     """A plan's residual, and the Lagrangian's curvature on the balances' tangent space.
 
     At the end of an arc the cost must not fall to either side, and there is no curvature.

@@ -10,7 +10,7 @@ import numpy as np
 
 from symodels.models.discounted.family import Arc, Family
 from symodels.models.discounted.formulation import SINGLE, TIMES, case_label, listed_places
-from symodels.models.discounted.search import Candidate
+from symodels.models.discounted.search import ArcMinimum
 from symodels.models.production.season import made_and_needed
 from symodels.numeric.runtime import Array
 
@@ -40,7 +40,7 @@ class Strategies:
     def label(self, places: Places) -> str:
         return case_label(places, len(self.breakpoints) + 1)
 
-    def rows(self, found: Sequence[Candidate], costs: Array) -> list[dict[str, Any]]:
+    def rows(self, found: Sequence[ArcMinimum], costs: Array) -> list[dict[str, Any]]:
         """A row for each ordering of the three times."""
         best: dict[Places, int] = {}
         for i in np.argsort(costs, kind="stable"):

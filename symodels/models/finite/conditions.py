@@ -35,7 +35,9 @@ def backlog_and_slope(structure: Structure) -> list[sp.Expr]:
 
 
 def backlog_of(problem: OdeProblem, horizon: float) -> Backlog:
-    return _backlog(problem._structure, tuple(problem._numbers["backlog"].items()), horizon)
+    return _backlog(
+        problem.system.structure, tuple(problem.inputs.numbers["backlog"].items()), horizon
+    )
 
 
 @lru_cache(256)
@@ -55,17 +57,17 @@ def _backlog(
 
 def unmet_conditions(problem: OdeProblem, survey: Survey) -> list[str]:
     """The assumptions that this input breaks. A backlog outside 0..1 is refused."""
-    values = problem._values
+    values = problem.inputs.values
     conditions = {
         "demand is not positive and log-concave": _log_concave(survey),
-        "decay is not constant": problem._read["decay"].is_constant,
+        "decay is not constant": problem.inputs.read["decay"].is_constant,
     }
     if "shortage_cost" in values:
         horizon = values["horizon"]
-        backlog, timed = backlog_of(problem, horizon), "t" in problem._read["backlog"].names
+        backlog, timed = backlog_of(problem, horizon), "t" in problem.inputs.read["backlog"].names
         if timed or not backlog.in_range:
             times = np.linspace(0, horizon, 17)
-            problem._require_range("backlog", wait=horizon * SHARES[:, None], t=times)
+            problem.system.require_range("backlog", wait=horizon * SHARES[:, None], t=times)
         conditions |= {
             "backlog does not fall from 1 as the wait grows": backlog.falls_from_one and not timed,
             "backlog + horizon * backlog' is negative": backlog.falls_slowly,

@@ -9,17 +9,17 @@ import numpy as np
 
 from symodels.core.ode import OdeProblem
 from symodels.core.result import Result
-from symodels.models.finite.search import Search
+from symodels.models.finite.search import OrderSearch
 from symodels.numeric.chain import Face
 from symodels.numeric.checks import Checks, relative, worst
 from symodels.numeric.runtime import Array
 
 
-def checked_result(problem: OdeProblem, search: Search, x: Array, unmet: list[str]) -> Result:
+def checked_result(problem: OdeProblem, search: OrderSearch, x: Array, unmet: list[str]) -> Result:
     """The result for the plan `x`, given the `unmet` conditions for a unique optimum."""
     times = dict(zip(search.names, search.chain.columns(x), strict=True))
-    problem._require_decay(times["order_time"], times["stockout"])
-    parts, outputs, error = problem._figures({**search.values, **times}, search.rule)
+    problem.system.require_decay(times["order_time"], times["stockout"])
+    parts, outputs, error = problem.system.figures({**search.values, **times}, search.rule)
     finer = replace(search, rule=search.rule.finer()).chain
     face, quantity = Face(finer, x, finer.at(x)), outputs["quantity"]
     horizon = search.values["horizon"]
@@ -43,9 +43,13 @@ def checked_result(problem: OdeProblem, search: Search, x: Array, unmet: list[st
     return Result(problem.model, "optimal", cost, columns, totals, checks, notes, details=details)
 
 
-def _notes(problem: OdeProblem, search: Search, unmet: list[str]) -> list[str]:
+def _notes(problem: OdeProblem, search: OrderSearch, unmet: list[str]) -> list[str]:
     values = search.values
-    notes = problem._jump_warnings(values["horizon"]) if problem._read["demand"].switches else []
+    notes = (
+        problem.system.jump_warnings(values["horizon"])
+        if problem.inputs.read["demand"].switches
+        else []
+    )
     if unmet:
         notes.append(
             f"The paper's conditions for a unique optimum do not hold: {'; '.join(unmet)}. "

@@ -16,8 +16,8 @@ from symodels.numeric.runtime import Array
 
 def price(problem: OdeProblem, schedule: Any) -> float:
     """The total cost of a schedule, once it is known to be a plan for the problem."""
-    with located(problem._source):
-        values = problem._values
+    with located(problem.inputs.source):
+        values = problem.inputs.values
     horizon, shortages = values["horizon"], "shortage_cost" in values
     given = read_schedule(schedule, ["order_time", *["stockout"] * shortages], ["stockout"])
     times = with_starts({"stockout": np.append(given["order_time"][1:], horizon), **given})
@@ -27,11 +27,11 @@ def price(problem: OdeProblem, schedule: Any) -> float:
         raise InputError(f"the last stockout must be the horizon, {horizon:g}, not {last:g}.")
     if not shortages and np.any(times["order_time"] - times["start"] > 1e-9 * horizon):
         raise InputError("the schedule has shortages, but the problem has no shortage_cost.")
-    with located(problem._source):
-        survey = problem._usable_survey(0.0, horizon)
+    with located(problem.inputs.source):
+        survey = problem.system.usable_survey(0.0, horizon)
         unmet_conditions(problem, survey)
-        problem._require_decay(times["order_time"], times["stockout"])
-        return problem._cost_of(times, survey.mesh)
+        problem.system.require_decay(times["order_time"], times["stockout"])
+        return problem.system.cost_of(times, survey.mesh)
 
 
 def with_starts(schedule: Any) -> dict[str, Array]:

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from symodels.core.keys import Count, Function, Number
+from symodels.contract import Plot
 from symodels.core.notation import Notation
 from symodels.core.ode import OdeProblem
 from symodels.core.result import Result
+from symodels.derivation.formulas import Derivation
 from symodels.errors import InputError
+from symodels.inputs.keys import Count, Function, Number
 from symodels.models.finite import formulation
-from symodels.models.finite.conditions import backlog_of
 from symodels.models.finite.methods import solve
+from symodels.models.finite.plots import PLOTS
 from symodels.models.finite.pricing import price, with_starts
 from symodels.models.finite.refine import refined_times
-from symodels.models.finite.search import MAX_ORDERS, Search
-from symodels.numeric.runtime import Array, Rule
-from symodels.numeric.survey import Survey
-from symodels.symbolic.derivation import Derivation
+from symodels.models.finite.search import MAX_ORDERS
+from symodels.models.finite.slopes import slopes
+from symodels.numeric.runtime import Array
 
 
 class FiniteHorizon(OdeProblem):
@@ -56,7 +55,7 @@ class FiniteHorizon(OdeProblem):
     """
 
     model = "finite-horizon"
-    methods = ("newton", "shooting")
+    methods = ("newton", "shooting", "scipy")
     keys = (
         Function("demand", "f", varies=True),
         Number("horizon", positive=True),
@@ -74,13 +73,16 @@ class FiniteHorizon(OdeProblem):
     declare = staticmethod(formulation.declare)
 
     def _validate(self) -> None:
-        if self._numbers.get("order_cost") == {"order_cost": 0} and self._read["orders"] is None:
+        if (
+            self.inputs.numbers.get("order_cost") == {"order_cost": 0}
+            and self.inputs.read["orders"] is None
+        ):
             raise InputError(
                 "order_cost: at 0, more orders are always better. Raise it, or give orders."
             )
 
     @classmethod
-    def _derive(cls, notation: Notation, case: str | None) -> Derivation:
+    def derivation(cls, notation: Notation, case: str | None) -> Derivation:
         if case is not None:
             raise InputError("finite-horizon has no cases; derive it without one.")
         note = "Cycles i and i + 1: the terms of the total cost that the decisions below enter."
@@ -89,26 +91,23 @@ class FiniteHorizon(OdeProblem):
     def _solve(self, method: str) -> Result:
         return solve(self, method)
 
-    def _search(self, survey: Survey, rule: Rule, unique: bool = False) -> Search:
-        values = self._values
-        horizon = values["horizon"]
-        jumps = [*(at for at, *_ in self._jumps(survey.corners)), *self._breakpoints("decay")]
-        walls = np.array(sorted({0.0, *(at for at in jumps if 0 < at < horizon), horizon}))
-        waits = self._breakpoints("backlog") if "shortage_cost" in values else np.empty(0)
-        short = self._short_share() if unique and "shortage_cost" in values else 0.25
-        return Search(self._structure, values, survey, walls, waits[waits > 0], rule, unique, short)
+    def figures(self, result: Result) -> dict[str, float]:
+        found = super().figures(result)
+        times = {f"first_{name}": found[name] for name in ("order_time", "stockout")}
+        return {
+            "cost": found["cost"],
+            "quantity": found["quantity"],
+            "orders": result.orders,
+            **times,
+        }
 
-    def _short_share(self) -> float:
-        """A first guess at the share of a cycle that is short, as in the classical EOQ."""
-        v = self._values
-        holding = v["holding_cost"] + v["decay"] * v["unit_cost"]
-        losing = -backlog_of(self, v["horizon"]).first_slope * (
-            v["lost_sale_cost"] - v["unit_cost"]
-        )
-        share = holding / (holding + v["shortage_cost"] + max(0.0, losing))
-        return min(max(0.001, share), 0.999)
+    def slopes(self, result: Result, speeds: Mapping[str, Any]) -> Mapping[str, float]:
+        return {"orders": 0.0, **slopes(self, result, speeds)}
 
-    def _times_of(self, result: Result) -> dict[str, Array]:
+    def plots(self) -> dict[str, Plot]:
+        return super().plots() | PLOTS
+
+    def times_of(self, result: Result) -> dict[str, Array]:
         return with_starts(result)
 
     def evaluate(self, schedule: Any) -> float:

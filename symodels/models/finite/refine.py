@@ -3,29 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from symodels.core.ode import exact_twin
+from symodels.core.ode import OdeProblem, exact_twin
 from symodels.core.result import Result
+from symodels.models.finite.search import search_of
 from symodels.numeric import precise
 from symodels.numeric.chain import Face
 from symodels.numeric.runtime import Rule
 
-if TYPE_CHECKING:
-    from symodels.models.finite.problem import FiniteHorizon
-
 
 def refined_times(
-    problem: FiniteHorizon, result: Result, values: dict[str, Any]
+    problem: OdeProblem, result: Result, values: dict[str, Any]
 ) -> tuple[list[dict[str, Any]] | None, Sequence[float]]:
     """Solve the conditions of the times that are free to move, in mpmath."""
-    survey = problem._survey(0.0, problem._values["horizon"])
-    search, times = problem._search(survey, Rule(2, survey.mesh)), problem._times_of(result)
+    survey = problem.system.survey(0.0, problem.inputs.values["horizon"])
+    search, times = search_of(problem, survey, Rule(2, survey.mesh)), problem.times_of(result)
     chain, mesh = search.chain, survey.mesh.tolist()
     x = np.append(0.0, np.column_stack([times[name] for name in search.names[1:]]).ravel())
-    face, gradient = Face(chain, x, chain.at(x)), problem._structure.declaration.gradient
+    face, gradient = Face(chain, x, chain.at(x)), problem.system.structure.declaration.gradient
     movers = face.spread(np.arange(1.0, len(face.reduced()[0]) + 1)).astype(int) - 1
 
     def rows(moved: Sequence[Any]) -> list[dict[str, Any]]:

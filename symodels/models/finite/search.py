@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
 import sympy as sp
 
+from symodels.core.ode import OdeProblem
 from symodels.core.structure import Structure
 from symodels.errors import InputError
+from symodels.models.finite.conditions import backlog_of
 from symodels.numeric.chain import Chain
-from symodels.numeric.chain_grid import Grid, global_minimum
+from symodels.numeric.chain_grid import ChainGrid, global_minimum
 from symodels.numeric.chain_newton import minimise
 from symodels.numeric.chain_shooting import shoot
 from symodels.numeric.kernel import Values
@@ -43,7 +45,7 @@ def marginal(structure: Structure, stocked: bool) -> list[sp.Expr]:
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class OrderSearch:
     """One problem's numbers on a compiled structure.
 
     A plan is the ascending array of 0, then each order time and stock-out. Without shortages
@@ -60,6 +62,7 @@ class Search:
     rule: Rule
     unique: bool = False
     short: float = 0.25
+    descend: Callable[[Chain, Array], Plan] = field(default_factory=lambda: minimise)
 
     @cached_property
     def names(self) -> list[str]:
@@ -89,7 +92,7 @@ class Search:
         return min(plan(self.short), plan(0.0), key=lambda x: self.chain.at(x).costs.sum())
 
     def local(self, orders: int) -> Plan:
-        return minimise(self.chain, self.spaced(orders))
+        return self.descend(self.chain, self.spaced(orders))
 
     def estimate(self) -> int:
         """A number of orders near the best, since the avoidable cost falls about as 1/orders."""
@@ -107,7 +110,7 @@ class Search:
             orders = round(min(best, 16 * orders, MAX_ORDERS / 2) / 1.5)
         return min(max(1, round(best)), MAX_ORDERS)
 
-    def grid(self, orders: int) -> Grid:
+    def grid(self, orders: int) -> ChainGrid:
         def density(stocked: bool, order_time: Array, time: Array) -> Array:
             values = {**self.values, "order_time": order_time, "stockout": time, "start": time}
             return self.structure.kernel(marginal, stocked)(values)[0]
@@ -120,7 +123,7 @@ class Search:
             np.concatenate([paced, even, self.walls, self.survey.corners, self.rule.mesh])
         )
         legs = [(partial(density, stocked), stocked) for stocked in (False, True)]
-        return Grid(nodes, legs[-self.chain.legs :], orders)
+        return ChainGrid(nodes, legs[-self.chain.legs :], orders)
 
     def newton(self, orders: int | None) -> Plan:
         """The best plan. Unless the local minimum is known to be unique, search the grid too."""
@@ -130,7 +133,7 @@ class Search:
         grid = self.grid(guess)
 
         def best(n: int) -> Plan:
-            return global_minimum(self.chain, grid, self.spaced(n))
+            return global_minimum(self.chain, grid, self.spaced(n), self.descend)
 
         if orders:
             return best(orders)
@@ -185,3 +188,27 @@ def too_many() -> InputError:
         f"order_cost: the best plan has more than the limit of {MAX_ORDERS:,} orders. "
         "Check the units of order_cost and holding_cost, or fix the number with orders."
     )
+
+
+def search_of(problem: OdeProblem, survey: Survey, rule: Rule, unique: bool = False) -> OrderSearch:
+    values = problem.inputs.values
+    horizon = values["horizon"]
+    jumps = [
+        *(at for at, *_ in problem.system.jumps(survey.corners)),
+        *problem.system.breakpoints("decay"),
+    ]
+    walls = np.array(sorted({0.0, *(at for at in jumps if 0 < at < horizon), horizon}))
+    waits = problem.system.breakpoints("backlog") if "shortage_cost" in values else np.empty(0)
+    short = _short_share(problem) if unique and "shortage_cost" in values else 0.25
+    return OrderSearch(
+        problem.system.structure, values, survey, walls, waits[waits > 0], rule, unique, short
+    )
+
+
+def _short_share(problem: OdeProblem) -> float:
+    """A first guess at the share of a cycle that is short, as in the classical EOQ."""
+    v = problem.inputs.values
+    holding = v["holding_cost"] + v["decay"] * v["unit_cost"]
+    losing = -backlog_of(problem, v["horizon"]).first_slope * (v["lost_sale_cost"] - v["unit_cost"])
+    share = holding / (holding + v["shortage_cost"] + max(0.0, losing))
+    return min(max(0.001, share), 0.999)

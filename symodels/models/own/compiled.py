@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -9,18 +10,21 @@ from functools import cached_property, lru_cache
 import numpy as np
 import sympy as sp
 
+from symodels.errors import AccuracyWarning
 from symodels.models.own.reading import Range, require_computable
-from symodels.numeric.checks import relative, worst
+from symodels.numeric.checks import holds, relative, worst
 from symodels.numeric.kernel import Kernel, Values
 from symodels.numeric.point import Point
 from symodels.numeric.precise import Careful
 from symodels.numeric.program import Program
-from symodels.numeric.runtime import Rule
+from symodels.numeric.runtime import FINEST_LEVEL, Array, Rule
 from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.gather import gather
 from symodels.symbolic.lowering import lower
 from symodels.symbolic.nodes import Switch, free, walk
-from symodels.symbolic.phase import Phase, as_run_out, t
+from symodels.symbolic.phase import Phase, as_run_out, brief, t
+
+_NO_MESH = np.empty(0)
 
 
 @lru_cache(512)
@@ -54,13 +58,7 @@ class Compiled:
         sides = (side for c in declaration.constraints for side in c.args)
         self.stated = sp.Tuple(declaration.objective, *sides)
         require_computable(self.stated, declaration.decisions)
-        known = self.stated.free_symbols | {*box}
-        gaps: dict[sp.Expr, Phase] = {}
-        for name, phase in declaration.phases.items():
-            gap = gather(self.usage[name] * lower(phase.start - phase.end))
-            implied = gap in declaration.gaps or (-gap in box and box[-gap].lo.is_nonnegative)
-            if not (implied or (gap.is_number and gap <= 0)) and free(gap) <= known:
-                gaps.setdefault(gap, phase)
+        gaps = implied_orders(declaration, box, usage)
         self.orders = list(gaps.values())
         added = tuple(sp.Le(gap, 0, evaluate=False) for gap in gaps)
         own = tuple(_closed(as_run_out(c), declaration.decisions) for c in declaration.constraints)
@@ -119,8 +117,7 @@ class Compiled:
     def conditions(self, point: Point) -> tuple[list[sp.Expr], list[sp.Symbol], dict[str, float]]:
         """The equations that hold an optimum in place, their unknowns, and every value there."""
         program, x = self.program, self.declaration.decisions
-        lows = [sp.Max(self.box[s].lo, 0) if s.is_nonnegative else self.box[s].lo for s in x]
-        highs = [sp.Min(self.box[s].hi, 0) if s.is_nonpositive else self.box[s].hi for s in x]
+        lows, highs = ([self.box[s].signed(s)[side] for s in x] for side in (0, 1))
         rows = [*program.rows, *(lower(e) - s for s, e in zip(x, lows, strict=True))]
         rows += [s - lower(e) for s, e in zip(x, highs, strict=True)]
         slopes: list[Sequence[sp.Expr]] = [*program.slopes]
@@ -155,3 +152,35 @@ def _balance(phase: Phase) -> tuple[sp.Expr, ...]:
 def level_of(phase: Phase) -> Kernel:
     """A phase's level as a function of `t`."""
     return kernel(phase.at(t))
+
+
+def implied_orders(
+    model: Declaration, box: Mapping[sp.Symbol, Range], usage: Mapping[str, sp.Expr]
+) -> dict[sp.Expr, Phase]:
+    """What must be at most 0 so that no phase runs backwards, where nothing else says so."""
+    known = sp.Tuple(model.objective, *model.constraints).free_symbols | {*box}
+    gaps: dict[sp.Expr, Phase] = {}
+    for name, phase in model.phases.items():
+        gap = gather(usage[name] * lower(phase.start - phase.end))
+        implied = gap in model.gaps or (-gap in box and box[-gap].lo.is_nonnegative)
+        if not (implied or (gap.is_number and gap <= 0)) and free(gap) <= known:
+            gaps.setdefault(gap, phase)
+    return gaps
+
+
+def value_of(expr: sp.Expr, values: Mapping[str, float], mesh: Array = _NO_MESH) -> float:
+    """An expression's value, with the quadrature refined until it settles."""
+    require_computable(expr, ())
+    compiled = kernel(expr)
+    function = Careful(compiled.expressions)
+    last = function(values, Rule(1, mesh))[0]
+    for level in range(2, FINEST_LEVEL + 1 if compiled.depth < 3 else 4):
+        value = function(values, Rule(level, mesh))[0]
+        if holds("quadrature_error", abs(value - last) / max(abs(value), 1e-3)):
+            break
+        last = value
+    else:
+        if np.isfinite(value):
+            message = f"The integrals of {brief(expr)} did not settle."
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
+    return float(value)

@@ -42,7 +42,7 @@ def peaks(compiled: Compiled, values: Values) -> Array:
 
 @lru_cache(256)
 def _surveyors(phase: Phase) -> list[Surveyor]:
-    rates = (lower(rate) for rate in (phase._inflow, phase._coefficient))
+    rates = (lower(rate) for rate in (phase.inflow, phase.coefficient))
     # A survey stops where its function is negative, so it is given the square.
     return [Surveyor(rate**2, t) for rate in rates if not depth(rate) and _may_peak(rate)]
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symodels.errors import InputError, excerpt, suggestion
+from symodels.errors import InputError, excerpt, number, suggestion
 from symodels.symbolic.nodes import walk
 from symodels.symbolic.phase import Clock, brief, expression, level, t
 
@@ -25,6 +26,11 @@ class Range:
     lo: sp.Expr
     hi: sp.Expr
     step: int | None = None
+
+    def signed(self, symbol: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+        """The bounds, narrowed to what the symbol's assumptions allow."""
+        lo = sp.Max(self.lo, 0) if symbol.is_nonnegative else self.lo
+        return lo, sp.Min(self.hi, 0) if symbol.is_nonpositive else self.hi
 
     def ends(self, symbol: sp.Symbol, values: Mapping[sp.Symbol, Any]) -> tuple[float, float]:
         """The bounds as numbers, narrowed to what the symbol's assumptions allow."""
@@ -49,18 +55,6 @@ class Range:
         if found := range(first, math.floor(hi) + 1, self.step or 1):
             return found
         raise InputError(f"the range of {symbol}, from {lo:g} to {hi:g}, holds no allowed integer.")
-
-
-def number(value: Any, role: str, *, infinite: bool = False) -> float:
-    try:
-        found = math.nan if isinstance(value, str | bytes | bool) else float(value)
-    except (TypeError, ValueError, OverflowError):
-        found = math.nan
-    if math.isnan(found) or (math.isinf(found) and not infinite):
-        raise InputError(
-            f"{role} must be a {'real' if infinite else 'finite'} number, not {excerpt(value)}."
-        )
-    return found
 
 
 def listed(items: Iterable[Any]) -> str:
@@ -252,3 +246,11 @@ def require_values(
             f"{listed(missing)} {'has' if len(missing) == 1 else 'have'} no value. Give one, as in "
             f"solve({{{missing[0]}: 1.5}}), or list it in over as a decision.{hint}"
         )
+
+
+def decimal(value: Any) -> sp.Expr:
+    """A number as the decimal that was typed, which Python's arithmetic may since have blurred."""
+    if isinstance(value, int | Fraction) or (isinstance(value, sp.Expr) and not value.is_Float):
+        return sp.S(value)
+    long = isinstance(value, sp.Float) and value._prec > 53  # noqa: SLF001
+    return sp.Rational(str(value) if long else f"{float(value):.15g}")

@@ -4,23 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from symodels.core.result import to_json
+from symodels.core.answer import Answer
 from symodels.errors import InputError
-from symodels.models.own.compiled import Compiled, kernel, level_of
+from symodels.files.plain import to_json
+from symodels.models.own.compiled import Compiled, kernel, level_of, value_of
 from symodels.models.own.reading import by_name, require_usable, require_values
-from symodels.numeric.checks import LIMITS, Checks
+from symodels.numeric.checks import Checks
 from symodels.numeric.point import Point
 from symodels.numeric.runtime import Array, Rule
 from symodels.symbolic.phase import Phase, brief, expression
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
+
+
+#: The columns that sensitivity tables and batches have of their own.
+_COLUMNS = ("id", "parameter", "change", "setting", "status", "case", "message", "warnings")
+_MOST_ROWS = 8
 
 
 class BySymbol(dict[sp.Symbol, Any]):
@@ -51,7 +56,7 @@ class Optimum(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ModelResult:
+class ModelResult(Answer):
     """The optimum of a `Model`, with its checks.
 
     Attributes
@@ -92,23 +97,52 @@ class ModelResult:
     model: Any = None
     truncate: int | None = None
     point: Point | None = None
+    problem: Any = None
 
-    def __post_init__(self) -> None:
-        if self.status in ("optimal", "at_bound") and (failed := self.checks.failed):
-            found = (f"{n} is {self.checks[n]:.2g} (limit {LIMITS[n]:g})" for n in failed)
-            reason = f"Do not rely on this optimum, since its checks fail: {', '.join(found)}."
-            vars(self).update(
-                status="inaccurate", message=reason, warnings=[reason, *self.warnings]
-            )
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "point": None}
+    heading, method = "own", "search"
+    columns: ClassVar[Mapping[str, Any]] = {}
+    rows: ClassVar[list[dict[str, Any]]] = []
 
     @property
-    def _values(self) -> dict[str, float]:
+    def objective(self) -> tuple[str, float] | None:
+        goal = "profit" if self.model and self.model.declaration.maximize else "cost"
+        return None if self.value is None else (goal, float(self.value))
+
+    def named(self) -> dict[str, float]:
         if self.value is None:
             raise InputError(f"the result is {self.status} and has no plan. {self.message}")
         return {s.name: float(value) for s, value in (self.parameters | self.decisions).items()}
+
+    def amounts(self) -> dict[str, Any]:
+        figures = {"value": self.value, **self.decisions, **self.outputs}.items()
+        return {str(name) + "_" * (str(name) in _COLUMNS): value for name, value in figures}
+
+    def summary(self) -> dict[str, Any]:
+        assert self.objective
+        figures = {**self.decisions, **self.outputs}
+        goal = self.objective[0] + " (objective)" * (self.objective[0] in map(str, figures))
+        return _cells({goal: self.value, **figures})
+
+    def tables(self) -> dict[str, list[dict[str, Any]]]:
+        def rows(optima: list[Optimum]) -> list[dict[str, Any]]:
+            found = ({"regime": o.regime, "value": o.value, **o.decisions} for o in optima)
+            return [_cells(row) for row in found][:_MOST_ROWS]
+
+        held = [(brief(c), weight) for c, weight in self.multipliers.items() if weight]
+        tables = {
+            "active constraints": [_cells({"constraint": c, "multiplier": m}) for c, m in held],
+            "best in each regime": rows(self.regimes) * (len(self.regimes) > 1),
+            "other local optima": rows(self.local_optima),
+        }
+        return {heading: table for heading, table in tables.items() if table}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "problem" not in state and self.model:  # format version 1
+            vars(self)["problem"] = self.model.bind(self.parameters)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "point": None}
 
     @property
     def _mesh(self) -> Array:
@@ -116,17 +150,17 @@ class ModelResult:
 
     def evaluate(self, expr: Any) -> float:
         """An expression at the optimum, such as the order quantity ``stock.at(0)``."""
-        expr, values = expression(expr, "what is evaluated"), self._values
+        expr, values = expression(expr, "what is evaluated"), self.named()
         require_usable(expr, "the expression")
         known = self.parameters | self.decisions
         by_name({*expr.free_symbols, *known})
         require_values(expr.free_symbols, known, [])
-        return self.model._number(expr, values, self._mesh)
+        return value_of(expr, values, self._mesh)
 
-    def _curves(self, points: int = 200) -> Iterator[tuple[str, Array, Array]]:
+    def curves(self, points: int = 200) -> Iterator[tuple[str, Array, Array]]:
         """Each phase that applies, with times across it and its levels then."""
         compiled: Compiled = self.model.compiled(self.truncate)
-        plans: list[Mapping[str, float]] = [self._values, *compiled.terms(self._values)]
+        plans: list[Mapping[str, float]] = [self.named(), *compiled.terms(self.named())]
         phases: list[tuple[str, Phase, Mapping[str, float]]] = []
         for values in plans:
             once = {name for name, _, plan in phases if plan is plans[0]}
@@ -149,15 +183,9 @@ class ModelResult:
         """The levels at the optimum, with the columns ``phase``, ``t`` and ``level``."""
         import pandas as pd
 
-        curves = self._curves(points)
+        curves = self.curves(points)
         frames = [pd.DataFrame({"phase": name, "t": x, "level": y}) for name, x, y in curves]
         return pd.concat(frames, ignore_index=True)
-
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the level of each phase over time, on new axes unless `ax` is given."""
-        from symodels.report.levels import plot_levels
-
-        return plot_levels(self, ax)
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain Python values that JSON can hold."""
@@ -183,12 +211,7 @@ class ModelResult:
             fields["precise"] = {"value": str(self.value), "decisions": digits}
         return dict(to_json(fields))
 
-    def __repr__(self) -> str:
-        from symodels.report.optimum import optimum_text
 
-        return optimum_text(self)
-
-    def _repr_html_(self) -> str:
-        from symodels.report.optimum import optimum_html
-
-        return optimum_html(self)
+def _cells(row: Mapping[Any, Any]) -> dict[str, str]:
+    cells = {str(name): v for name, v in row.items() if v is not None}
+    return {name: f"{v:.7g}" if isinstance(v, float) else str(v) for name, v in cells.items()}

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import mpmath as mp
@@ -12,9 +11,10 @@ import numpy as np
 import sympy as sp
 
 from symodels.models.own.compiled import Compiled
+from symodels.models.own.judging import Judge
 from symodels.models.own.mesh import peaks
+from symodels.models.own.reading import decimal
 from symodels.models.own.result import BySymbol, ModelResult
-from symodels.models.own.verdict import Verdict
 from symodels.numeric import precise
 from symodels.numeric.checks import holds
 from symodels.numeric.kernel import Kernel
@@ -33,51 +33,34 @@ def solve(compiled: Compiled, given: Mapping[sp.Symbol, Any]) -> ModelResult:
     integers = {s.name: span.integers(s, numbers) for s, span in spans if span.step}
     lo, hi = np.reshape([span.ends(s, numbers) for s, span in spans if not span.step], (-1, 2)).T
 
-    def searched(program: Program, rule: Rule) -> Verdict:
+    def searched(program: Program, rule: Rule) -> Judge:
         search = Search(program, values, (lo, hi), integers, rule)
         search.run()
-        return Verdict(compiled, search)
+        return Judge(compiled, search)
 
     with np.errstate(all="ignore"):
         rule = Rule(1)
-        verdict = searched(compiled.program, rule)
-        if verdict.search.found and compiled.cancels(verdict.best().point):
-            verdict = searched(compiled.careful, rule)
-        if verdict.search.found and 0 < compiled.program.depth < 3:
-            point = verdict.best().point
+        judge = searched(compiled.program, rule)
+        if judge.search.found and compiled.cancels(judge.best().point):
+            judge = searched(compiled.careful, rule)
+        if judge.search.found and 0 < compiled.program.depth < 3:
+            point = judge.best().point
             if len(mesh := peaks(compiled, point.piece.named(point.x))):
-                verdict = searched(verdict.program, rule := Rule(1, mesh))
-        if verdict.search.found and compiled.program.depth < 3:
-            point = verdict.best().point
-            missed = not holds("quadrature_error", verdict.quadrature_error(point))
+                judge = searched(judge.program, rule := Rule(1, mesh))
+        if judge.search.found and compiled.program.depth < 3:
+            point = judge.best().point
+            missed = not holds("quadrature_error", judge.quadrature_error(point))
             if missed and point.piece.rule.level < compiled.program.finest:
-                verdict = searched(verdict.program, Rule(3, rule.mesh))
-        result = verdict.result()
-        if (
-            result.point
-            and verdict.program is not compiled.program
-            and compiled.stated.has(sp.Float)
-        ):
+                judge = searched(judge.program, Rule(3, rule.mesh))
+        result = judge.result()
+        if result.point and judge.program is not compiled.program and compiled.stated.has(sp.Float):
             rounding = replace(result.point.piece, program=compiled.program)
             if rounding.doubtful_value(result.point.x)[1] > 1e-6 * result.point.size:
-                return doubted(
-                    result,
+                return result.doubted(
                     "Large terms of the objective cancel, and SymPy has already rounded the "
                     "decimals in them. Keep tiny rates as symbols and give their values to solve.",
                 )
     return result
-
-
-def doubted(result: ModelResult, reason: str) -> ModelResult:
-    return replace(result, status="inaccurate", message=reason, warnings=[reason, *result.warnings])
-
-
-def decimal(value: Any) -> sp.Expr:
-    """A number as the decimal that was typed, which Python's arithmetic may since have blurred."""
-    if isinstance(value, int | Fraction) or (isinstance(value, sp.Expr) and not value.is_Float):
-        return sp.S(value)
-    long = isinstance(value, sp.Float) and value._prec > 53
-    return sp.Rational(str(value) if long else f"{float(value):.15g}")
 
 
 def refined(
@@ -113,7 +96,7 @@ def refined(
         except (ZeroDivisionError, TypeError):
             root = None
         if root is None or any(abs(a - b) > 1e-5 for a, b in zip(root, start, strict=True)):
-            return doubted(result, f"The optimum did not settle to {digits} digits.")
+            return result.doubted(f"The optimum did not settle to {digits} digits.")
         model = compiled.declaration
         figures = compiled.program.flagged(
             [model.value, *model.decisions, *map(lower, model.outputs.values())]

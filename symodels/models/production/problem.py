@@ -32,54 +32,52 @@ class ProductionProblem(OdeProblem):
     """One season of production, whose plan is a single row of times."""
 
     @cached_property
-    def _season(self) -> Season:
-        values = self._values
+    def season(self) -> Season:
+        values = self.inputs.values
         horizon = values["horizon"]
-        survey = self._usable_survey(0.0, horizon)
+        survey = self.system.usable_survey(0.0, horizon)
         points, demand, corners, mesh = survey.points, survey.samples, survey.corners, survey.mesh
         if not demand.any():
             raise InputError("demand: it is 0 for the whole season, so there is nothing to plan.")
-        formula = self._read["production"]
+        formula = self.inputs.read["production"]
         proportional = formula.shape == ("mul", ("slot", 0), ("name", "demand"))
         if not (formula.is_constant or proportional):
-            numbers = self._numbers["demand"] | self._numbers["production"]
-            own = self._structure.survey("production", tuple(numbers.items()), 0.0, horizon)
+            numbers = self.inputs.numbers["demand"] | self.inputs.numbers["production"]
+            own = self.system.structure.survey("production", tuple(numbers.items()), 0.0, horizon)
             if own.usable_until < horizon * (1 - 1e-10):
                 raise InputError(
                     f"production: it is {own.fault} from t = {own.usable_until:.6g}. "
                     "Mend the formula, or write max(0, ...)."
                 )
             points, corners = own.points, np.union1d(corners, own.corners)
-            demand, mesh = self._formula("demand", t=points), np.union1d(mesh, own.mesh)
-        self._require_range("production", t=points, demand=demand)
-        self._require_range("decay", t=points, age=points)
-        production = self._formula("production", t=points, demand=demand)
-        return Season(self._structure, values, Rule(0, mesh), corners, points, demand, production)
+            demand, mesh = self.system.formula("demand", t=points), np.union1d(mesh, own.mesh)
+        self.system.require_range("production", t=points, demand=demand)
+        self.system.require_range("decay", t=points, age=points)
+        production = self.system.formula("production", t=points, demand=demand)
+        return Season(
+            self.system.structure, values, Rule(0, mesh), corners, points, demand, production
+        )
 
     def _season_with(self, rule: Rule) -> Season:
-        return replace(self._season, rule=rule)
+        return replace(self.season, rule=rule)
 
-    def _mesh_of(self, times: Mapping[str, Array]) -> Array:
-        return self._season.rule.mesh
+    def mesh_of(self, times: Mapping[str, Array]) -> Array:
+        return self.season.rule.mesh
 
-    def _key_figures(self, result: Result) -> dict[str, float]:
-        found = {name: float(result.columns[name][0]) for name in ("quantity", *self.times)}
-        return {"cost": float(result.cost)} | {n: v for n, v in found.items() if not np.isnan(v)}
-
-    def _places(self, times: Any) -> Array:
+    def places(self, times: Any) -> Array:
         """The piece of demand that holds each time. A breakpoint ends its piece."""
-        points = self._breakpoints()
+        points = self.system.breakpoints()
         return np.maximum(np.searchsorted(points, times), np.searchsorted(points, 0.0, "right"))
 
     @staticmethod
     def _case(notation: Notation, label: str, places: Mapping[sp.Expr, int]) -> Case | None:
         """The case with the times in the given pieces, between 0 and the horizon."""
         first, last = 0, notation.piece_count - 1
-        problem = notation.problem
-        if problem and {"demand", "horizon"} <= problem._numbers.keys():
-            points = [finite_value(tree, problem.parameters) for tree in notation.breakpoints]
+        given = notation.given
+        if given and {"demand", "horizon"} <= given.numbers.keys():
+            points = [finite_value(tree, given.parameters) for tree in notation.breakpoints]
             first = sum(point <= 0 for point in points)
-            last = sum(point < problem._numbers["horizon"]["horizon"] for point in points)
+            last = sum(point < given.numbers["horizon"]["horizon"] for point in points)
         if not all(first <= place <= last for place in places.values()):
             raise InputError(f"case {label} needs a phase of demand that is outside the season.")
         return notation.case(label, {sp.S.Zero: first, **places, notation.inputs.horizon: last})
@@ -89,7 +87,7 @@ class ProductionProblem(OdeProblem):
         columns = read_schedule(schedule, ["production_stop"], optional, blank=optional)
         if len(columns["production_stop"]) > 1:
             raise InputError(f"a schedule of {self.model} has one row.")
-        horizon = self._season.horizon
+        horizon = self.season.horizon
         for name, (time,) in columns.items():
             if time < 0 or time > horizon * (1 + 1e-9):
                 raise InputError(
@@ -107,22 +105,15 @@ class ProductionProblem(OdeProblem):
             warning = f"This is the cost formula at times that do not quite balance: {message}"
             warnings.warn(warning, AccuracyWarning, stacklevel=3)
 
-    def _system(self, result: Result) -> tuple[tuple[sp.Expr, ...], list[str], dict[str, float]]:
-        """The equations that hold at an optimum, their unknowns, and the point.
-
-        The point's other entries are held, each at 0, at the horizon or at a breakpoint.
-        """
-        raise NotImplementedError
-
     def _refined_times(
         self, result: Result, values: dict[str, Any]
     ) -> tuple[list[dict[str, Any]] | None, Sequence[float]]:
-        equations, unknowns, point = self._system(result)
-        season, mesh = self._season, self._season.rule.mesh
+        equations, unknowns, point = self._equations(result)
+        season, mesh = self.season, self.season.rule.mesh
         row = {name: exact_twin(value, values) for name, value in point.items()}
         if not unknowns:
             return [row], mesh.tolist()
-        slopes = self._structure.kernel(jacobian_of, equations, tuple(unknowns))
+        slopes = self.system.structure.kernel(jacobian_of, equations, tuple(unknowns))
         matrix = slopes({**season.values, **point}, Rule(2, mesh)).reshape(len(equations), -1)
 
         def residual(x: list[Any]) -> list[Any]:

@@ -84,10 +84,10 @@ class Cycles:
         start = self.values["start"]
         if not self.shortages:
             return end
-        found = self._stockout_between(start, end, end, (start + end) / 2)
+        found = self.stockout_between(start, end, end, (start + end) / 2)
         return np.where(self.values["shortage_cost"] > 0, found, start)
 
-    def _stockout_between(self, lo: Array, hi: Array, end: Array, guess: Array) -> Array:
+    def stockout_between(self, lo: Array, hi: Array, end: Array, guess: Array) -> Array:
         start = self.values["start"]
 
         def overshoot(stockout: Array, index: Array) -> tuple[Array, Array]:
@@ -102,9 +102,9 @@ class Cycles:
     def pressure(self, stockout: Array, index: Array) -> tuple[Array, Array]:
         """The scaled derivative along the curve, and its slope."""
         these = self._among(index)
-        return these._pressure_at(stockout, *these.end_for(stockout))
+        return these.pressure_at(stockout, *these.end_for(stockout))
 
-    def _pressure_at(self, stockout: Array, end: Array, slope: Array) -> tuple[Array, Array]:
+    def pressure_at(self, stockout: Array, end: Array, slope: Array) -> tuple[Array, Array]:
         values = {**self.values, "stockout": stockout, "end": end}
         found = self.structure.kernel(pressure)(values, self.rule)
         return found[0], found[-1] * slope + (found[1] if self.shortages else 0)
@@ -128,9 +128,9 @@ class Cycles:
         last = ~(end < limit)
         if self.shortages and np.count_nonzero(last):
             over = these.only(last)
-            b[last] = over._stockout_between(a[last], b[last], limit[last], b[last])
+            b[last] = over.stockout_between(a[last], b[last], limit[last], b[last])
             end[last], slope[last] = over.end_for(b[last])
-        return b, *these._pressure_at(b, end, slope), last | (b >= limit)
+        return b, *these.pressure_at(b, end, slope), last | (b >= limit)
 
     def first_minimum(self, limit: Array, step: Array, method: str) -> tuple[Array, Array]:
         """The stock-out and end of each first local minimum; NaN if none ends by `limit`."""
@@ -153,10 +153,10 @@ class Cycles:
             end[found] = these.end_for(stockout[found])[0]
         else:
             for i, item in enumerate(found):
-                stockout[item], end[item] = these.only(np.array([i]))._descend(lo[i], hi[i])
+                stockout[item], end[item] = these.only(np.array([i])).descend(lo[i], hi[i])
         return stockout, end
 
-    def _descend(self, lo: float, hi: float) -> tuple[float, float]:
+    def descend(self, lo: float, hi: float) -> tuple[float, float]:
         """Algorithm 3 for one item: minimise by trust region, in the basin of the first minimum."""
         start = float(self.values["start"][0])
         first, last = self.end_for(np.array([lo, hi]))[0]

@@ -22,7 +22,7 @@ _PILOTS = 16
 
 
 @dataclass(frozen=True, eq=False)
-class Items:
+class RollingItems:
     """The numbers of each item, and one `problem` that has their structure.
 
     Among the `values`, ``start``, ``until`` and ``cycles`` are arrays, infinite where not given.
@@ -33,24 +33,27 @@ class Items:
     values: dict[str, Any]
 
     @classmethod
-    def of(cls, problem: OdeProblem, values: dict[str, Any], size: int) -> Items:
-        given = {"until": math.inf, "cycles": problem._read["cycles"] or math.inf, **values}
+    def of(cls, problem: OdeProblem, values: dict[str, Any], size: int) -> RollingItems:
+        given = {"until": math.inf, "cycles": problem.inputs.read["cycles"] or math.inf, **values}
         limits = {name: np.full(size, given[name], float) for name in ("start", "until", "cycles")}
         return cls(problem, given | limits)
 
     def __len__(self) -> int:
         return len(self.values["start"])
 
-    def only(self, index: Array) -> Items:
-        return Items(self.problem, select(self.values, index))
+    def only(self, index: Array) -> RollingItems:
+        return RollingItems(self.problem, select(self.values, index))
 
     def numbers(self, key: str) -> dict[str, Any]:
         """The values that one key's formula takes."""
-        return {name: self.values[name] for name in self.problem._numbers[key]}
+        return {name: self.values[name] for name in self.problem.inputs.numbers[key]}
 
     def switch_times(self, *kinds: str) -> Array:
         """The times given to `ramp` or `piecewise` in demand: an ascending row for each item."""
-        key, switches = self.problem._key("demand"), self.problem._read["demand"].switches
+        key, switches = (
+            self.problem.inputs.key("demand"),
+            self.problem.inputs.read["demand"].switches,
+        )
         slots = [key.slot(i) for kind, found in switches if kind in kinds for i in found]
         times = np.empty((len(self), len(slots)))
         for j, slot in enumerate(slots):
@@ -63,12 +66,12 @@ class Items:
 
     def decay_is_usable(self, t: Array, age: Array) -> Array:
         """Whether decay is defined and not negative at all of each item's column of points."""
-        rate = self.problem._formula("decay", **self.numbers("decay"), t=t, age=age)
+        rate = self.problem.system.formula("decay", **self.numbers("decay"), t=t, age=age)
         return np.all(np.isfinite(rate) & (rate >= -1e-12), axis=0)
 
     def typical_length(self) -> Array:
         """Roughly how long each item's first stock lasts, whatever the unit of time."""
-        cycles = Cycles(self.problem._structure, self.values, Rule())
+        cycles = Cycles(self.problem.system.structure, self.values, Rule())
         everyone = np.arange(len(self))
         if len(self) <= 4 * _PILOTS:
             return _LADDER[_rungs(cycles, everyone)]

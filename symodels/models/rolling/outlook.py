@@ -10,7 +10,7 @@ import numpy as np
 
 from symodels.core.structure import Structure
 from symodels.models.rolling.cycle import Landmarks
-from symodels.models.rolling.items import Items
+from symodels.models.rolling.items import RollingItems
 from symodels.numeric.convex import Outliner, Points, merged
 from symodels.numeric.kernel import Values, select
 from symodels.numeric.lists import Lists
@@ -39,7 +39,7 @@ class Outlook(NamedTuple):
         return Outlook(self.owner[index], self.known[index], self.fault[index], *self[3:])
 
 
-def look_ahead(items: Items, length: Array, far: bool) -> Outlook:
+def look_ahead(items: RollingItems, length: Array, far: bool) -> Outlook:
     """Look over a window that most plans fit; if `far`, also over ever wider ones after it."""
     start, until, cycles = (items.values[name] for name in ("start", "until", "cycles"))
     reach = 3 * length * cycles
@@ -47,7 +47,7 @@ def look_ahead(items: Items, length: Array, far: bool) -> Outlook:
     if far:
         ends[-1] = np.where(until < np.inf, until, ends[-1])
     ends, numbers = np.vstack([start, ends]), items.numbers("demand")
-    structure = items.problem._structure
+    structure = items.problem.system.structure
     if len(items) == 1:
         single = tuple((name, np.asarray(value).item()) for name, value in numbers.items())
         return _remembered(structure, single, tuple(ends[:, 0]))

@@ -14,8 +14,8 @@ from symodels.errors import InputError, located
 def price(problem: OdeProblem, schedule: Any) -> float:
     """The total cost of a schedule, once it is known to be a plan for the problem."""
     given = read_schedule(schedule, ["end"], ["start", "stockout"])
-    with located(problem._source):
-        values, end = problem._values, given["end"]
+    with located(problem.inputs.source):
+        values, end = problem.inputs.values, given["end"]
     start = given.get("start", np.append(values["start"], end[:-1]))
     times = {"start": start, "stockout": given.get("stockout", end), "end": end}
     require_ascending(times)
@@ -28,6 +28,6 @@ def price(problem: OdeProblem, schedule: Any) -> float:
         raise InputError("the schedule covers no time: it ends where it starts.")
     if "shortage_cost" not in values and np.any(end - times["stockout"] > slack):
         raise InputError("the schedule has shortages, but the problem has no shortage_cost.")
-    with located(problem._source):
-        problem._require_decay(start, times["stockout"])
-        return problem._cost_of(times, problem._usable_survey(start[0], end[-1]).mesh)
+    with located(problem.inputs.source):
+        problem.system.require_decay(start, times["stockout"])
+        return problem.system.cost_of(times, problem.system.usable_survey(start[0], end[-1]).mesh)

@@ -6,20 +6,22 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from symodels.core.keys import Choice, Count, Function, Number
+from symodels.contract import Plot
 from symodels.core.notation import Notation
 from symodels.core.ode import OdeProblem
 from symodels.core.result import Result
-from symodels.core.schedules import read_schedule
 from symodels.core.solved import Solved
+from symodels.derivation.formulas import Derivation
 from symodels.errors import InputError
+from symodels.inputs.keys import Choice, Count, Function, Number
 from symodels.models.rolling import formulation
 from symodels.models.rolling.items import MAX_CYCLES
+from symodels.models.rolling.plots import PLOTS
 from symodels.models.rolling.pricing import price
 from symodels.models.rolling.refine import refined_times
 from symodels.models.rolling.search import solve_arrays, solve_one
+from symodels.models.rolling.slopes import slopes
 from symodels.numeric.runtime import Array
-from symodels.symbolic.derivation import Derivation
 
 
 class RollingEOQ(OdeProblem):
@@ -70,18 +72,18 @@ class RollingEOQ(OdeProblem):
     declare = staticmethod(formulation.declare)
 
     def _validate(self) -> None:
-        if self._read["cycles"] is None and self._read["until"] is None:
+        if self.inputs.read["cycles"] is None and self.inputs.read["until"] is None:
             raise InputError(
                 "rolling-eoq needs cycles (how many to plan), until (a time), or both."
             )
-        start, until = (self._numbers.get(name, {}).get(name) for name in ("start", "until"))
+        start, until = (self.inputs.numbers.get(name, {}).get(name) for name in ("start", "until"))
         if start is not None and until is not None and until <= start:
             raise InputError(
                 f"until: it must come after start, which is {start:g}, not be {until:g}."
             )
 
     @classmethod
-    def _derive(cls, notation: Notation, case: str | None) -> Derivation:
+    def derivation(cls, notation: Notation, case: str | None) -> Derivation:
         k = notation.inputs
         declaration = cls.declare(k)
         if case is None:
@@ -91,17 +93,30 @@ class RollingEOQ(OdeProblem):
         times = dict(zip((k.start, k.stockout, k.end), places, strict=True))
         if not shortages:
             del times[k.stockout]
-        general = notation.problem is None and case == "1"
+        general = notation.given is None and case == "1"
         return notation.derivation(declaration, None if general else notation.case(case, times))
 
     def _solve(self, method: str) -> Result:
         return solve_one(self, method)
 
-    def _solve_arrays(self, changes: Mapping[str, Array], size: int) -> Solved | None:
+    @property
+    def batch_rows(self) -> int:
+        return 5000
+
+    def solve_arrays(self, changes: Mapping[str, Array], size: int) -> Solved | None:
         return solve_arrays(self, changes, size)
 
-    def _times_of(self, result: Result) -> dict[str, Array]:
-        return read_schedule(result, list(self.times))
+    def figures(self, result: Result) -> dict[str, float]:
+        found = super().figures(result)
+        times = {f"first_{name}": found[name] for name in ("stockout", "end")}
+        last = float(result.columns["end"][-1])
+        return {"cost": found["cost"], "quantity": found["quantity"], **times, "last_end": last}
+
+    def slopes(self, result: Result, speeds: Mapping[str, Any]) -> Mapping[str, float]:
+        return slopes(self, result, speeds)
+
+    def plots(self) -> dict[str, Plot]:
+        return super().plots() | PLOTS
 
     def evaluate(self, schedule: Any) -> float:
         """The total cost of your own cycles.

@@ -19,14 +19,16 @@ def refined_times(
     problem: OdeProblem, result: Result, values: dict[str, Any]
 ) -> tuple[list[dict[str, Any]] | None, Sequence[float]]:
     """Solve each cycle's conditions in mpmath, from the refined end of the cycle before."""
-    times, declaration = problem._times_of(result), problem._structure.declaration
-    survey = problem._survey(times["start"][0], times["end"][-1])
+    times, declaration = problem.times_of(result), problem.system.structure.declaration
+    survey = problem.system.survey(times["start"][0], times["end"][-1])
     mesh, size = survey.mesh.tolist(), len(declaration.decisions)
-    found = problem._structure.kernel(derivatives)(
-        {**problem._values, **times}, Rule(2, survey.mesh)
+    found = problem.system.structure.kernel(derivatives)(
+        {**problem.inputs.values, **times}, Rule(2, survey.mesh)
     )
     hessians = found[1 + size :].T.reshape(-1, size, size)
-    held = np.isin(times["end"], [problem._values.get("until", math.inf), *problem._breakpoints()])
+    held = np.isin(
+        times["end"], [problem.inputs.values.get("until", math.inf), *problem.system.breakpoints()]
+    )
     rows: list[dict[str, Any]] = []
     for i, hessian in enumerate(hessians):
         start = rows[-1]["end"] if rows else values["start"]

@@ -7,14 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from symodels.core.ode import OdeProblem, unusable_demand, with_refinement
+from symodels.core.ode import OdeProblem, with_refinement
 from symodels.core.result import Result
 from symodels.core.solved import Solved, join
+from symodels.core.system import unusable_demand
 from symodels.core.variations import vary
 from symodels.errors import InputError
 from symodels.models.rolling.cycle import Cycles
-from symodels.models.rolling.items import MAX_CYCLES, Items
-from symodels.models.rolling.outcome import Plans
+from symodels.models.rolling.finished import FinishedPlans
+from symodels.models.rolling.items import MAX_CYCLES, RollingItems
 from symodels.models.rolling.outlook import Outlook, look_ahead
 from symodels.models.rolling.plan import Limits, Rows, plan
 from symodels.numeric.checks import holds
@@ -28,10 +29,10 @@ _CHUNK_CYCLES = 400_000
 
 def solve_one(problem: OdeProblem, method: str) -> Result:
     """Plan one problem, or say what is wrong with it."""
-    items = Items.of(problem, problem._values, 1)
-    problem._require_range("decay", t=items.values["start"] + 1e-9, age=np.array(1e-9))
+    items = RollingItems.of(problem, problem.inputs.values, 1)
+    problem.system.require_range("decay", t=items.values["start"] + 1e-9, age=np.array(1e-9))
     length = items.typical_length()
-    if problem._read["cycles"] is None and _far_too_many(problem, length[0]):
+    if problem.inputs.read["cycles"] is None and _far_too_many(problem, length[0]):
         raise _too_many()
     # The horizon is unknown. Most plans fit the near window; the rest look far ahead.
     near = _plan(items, look_ahead(items, length, far=False), length, method, 0)
@@ -39,13 +40,13 @@ def solve_one(problem: OdeProblem, method: str) -> Result:
         result = _settled(near, length)
         if near.seen_all[0] or result.status == "optimal":
             return result
-    problem._require_decay(near.rows.start, near.rows.stockout)
+    problem.system.require_decay(near.rows.start, near.rows.stockout)
     found = near.rows if near.stuck[0] else None
     outlook = look_ahead(items, length, far=True)
     return _settled(_plan(items, outlook, length, method, 0, found), length)
 
 
-def _settled(first: Plans, length: Array) -> Result:
+def _settled(first: FinishedPlans, length: Array) -> Result:
     def attempt(rule: Rule) -> Result:
         plans = first
         if rule.level:
@@ -54,7 +55,7 @@ def _settled(first: Plans, length: Array) -> Result:
             raise _too_many()
         if plans.unusable[0]:
             raise unusable_demand(plans.outlook.known[0], plans.outlook.fault[0])
-        plans.items.problem._require_decay(plans.rows.start, plans.rows.stockout)
+        plans.items.problem.system.require_decay(plans.rows.start, plans.rows.stockout)
         return plans.solved().result(0)
 
     return with_refinement(attempt, first.rule.mesh)
@@ -65,7 +66,7 @@ def solve_arrays(problem: OdeProblem, changes: Mapping[str, Array], size: int) -
     variations = vary(problem, changes, size)
     if variations is None:
         return None
-    everyone = Items.of(variations.problem, variations.values, size)
+    everyone = RollingItems.of(variations.problem, variations.values, size)
     valid = np.flatnonzero(variations.valid & (everyone.values["until"] > everyone.values["start"]))
     groups: list[Solved] = []
     for chunk in np.array_split(valid, -(-len(valid) // _CHUNK)) if len(valid) else ():
@@ -82,7 +83,7 @@ def solve_arrays(problem: OdeProblem, changes: Mapping[str, Array], size: int) -
 
 
 def _solve_part(
-    items: Items, places: Array, length: Array, found: Rows | None = None
+    items: RollingItems, places: Array, length: Array, found: Rows | None = None
 ) -> Iterator[Solved]:
     """The results that pass their checks, numbered by their `places` in the batch.
 
@@ -115,30 +116,32 @@ def _solve_part(
 
 
 def _plan(
-    items: Items,
+    items: RollingItems,
     outlook: Outlook,
     length: Array,
     method: str,
     level: int,
     found: Rows | None = None,
-) -> Plans:
+) -> FinishedPlans:
     values, rule = {**items.values, OWNER: outlook.owner}, outlook.mesh.rule(level)
-    aligned = items.problem._read["policy"] == "aligned"
+    aligned = items.problem.inputs.read["policy"] == "aligned"
     cuts = items.breakpoints if aligned else np.empty((len(items), 0))
     limits = Limits(np.minimum(values["cycles"], MAX_CYCLES), values["until"], outlook.known, cuts)
-    first = Cycles(items.problem._structure, values, rule, outlook.landmarks)
-    return Plans(items, outlook, rule, method, *plan(first, limits, length / 3, method, found))
+    first = Cycles(items.problem.system.structure, values, rule, outlook.landmarks)
+    return FinishedPlans(
+        items, outlook, rule, method, *plan(first, limits, length / 3, method, found)
+    )
 
 
 def _far_too_many(problem: OdeProblem, length: float) -> bool:
     """Whether the plan is far past the limit, by the cycle lengths at a sample of starts."""
-    values = problem._values
+    values = problem.inputs.values
     start, until = values["start"], values["until"]
     if until - start < length * MAX_CYCLES / 100:
         return False
-    last = min(until, problem._survey(start, until).usable_until)
+    last = min(until, problem.system.survey(start, until).usable_until)
     starts = np.linspace(start, last, 65)[:-1]
-    sample = Cycles(problem._structure, {**values, "start": starts}, Rule())
+    sample = Cycles(problem.system.structure, {**values, "start": starts}, Rule())
     _, ends = sample.first_minimum(np.full(64, last), np.full(64, length), "roots")
     return bool(np.nansum((last - start) / 64 / (ends - starts)) > 1.1 * MAX_CYCLES)
 

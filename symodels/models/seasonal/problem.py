@@ -9,22 +9,24 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symodels.core.keys import Function, Number
+from symodels.contract import Plot
 from symodels.core.notation import Notation
 from symodels.core.ode import with_refinement
 from symodels.core.result import Result
-from symodels.core.schedules import read_schedule
 from symodels.core.structure import Structure, derivatives, symbol
+from symodels.derivation.formulas import Derivation
 from symodels.errors import InputError, located
+from symodels.inputs.keys import Function, Number
 from symodels.models.production.problem import ProductionProblem
 from symodels.models.production.season import Season, made_and_needed
 from symodels.models.seasonal import formulation
 from symodels.models.seasonal.continuity import continuity
+from symodels.models.seasonal.plots import landscape
 from symodels.numeric.checks import Checks, least_curvature, relative, worst
 from symodels.numeric.runtime import Array, Rule
 from symodels.numeric.scan import rising_root
+from symodels.report.surface import cost_plot
 from symodels.symbolic.calculus import diff
-from symodels.symbolic.derivation import Derivation
 from symodels.symbolic.lowering import lower
 
 
@@ -83,9 +85,9 @@ class SeasonalEPQ(ProductionProblem):
     declare = staticmethod(formulation.declare)
 
     @classmethod
-    def _derive(cls, notation: Notation, case: str | None) -> Derivation:
+    def derivation(cls, notation: Notation, case: str | None) -> Derivation:
         k, pieces = notation.inputs, notation.piece_count
-        if notation.problem is None and case and case.upper() in ("A", "B"):
+        if notation.given is None and case and case.upper() in ("A", "B"):
             if case.upper() == "B":
                 k.production = lambda _, demand: sp.Symbol("beta", positive=True) * demand
                 del notation.symbols["production"]
@@ -103,7 +105,7 @@ class SeasonalEPQ(ProductionProblem):
         return notation.derivation(declaration, remarks=continuity(k, steady))
 
     def _solve(self, method: str) -> Result:
-        return with_refinement(self._plan, self._season.rule.mesh)
+        return with_refinement(self._plan, self.season.rule.mesh)
 
     def _plan(self, rule: Rule) -> Result:
         season = self._season_with(rule)
@@ -116,7 +118,9 @@ class SeasonalEPQ(ProductionProblem):
             return height, slope
 
         stop = rising_root(jump, np.zeros(1), np.array([horizon]), np.array([horizon / 2]))
-        parts, outputs, error = self._figures({**season.values, "production_stop": stop}, rule)
+        parts, outputs, error = self.system.figures(
+            {**season.values, "production_stop": stop}, rule
+        )
         cost, slope, bend = finer.at(derivatives, production_stop=stop)
         quantity = outputs["quantity"]
         # With a free set-up and no stock the cost is rounding error, and no use as a scale.
@@ -129,10 +133,10 @@ class SeasonalEPQ(ProductionProblem):
             stock_balance=worst(relative(quantity - outputs["used"], quantity)),
             quadrature_error=worst(error),
         )
-        case = formulation.case_label(int(self._places(stop[0])), len(self._breakpoints()) + 1)
+        case = formulation.case_label(int(self.places(stop[0])), len(self.system.breakpoints()) + 1)
         totals = {name: float(part[0]) for name, part in parts.items()}
         columns: dict[str, Any] = {"production_stop": stop, "quantity": quantity, "case": [case]}
-        notes = self._jump_warnings(horizon)
+        notes = self.system.jump_warnings(horizon)
         return Result(self.model, "optimal", sum(totals.values()), columns, totals, checks, notes)
 
     def _infeasible(self, season: Season, time: float) -> Result:
@@ -143,9 +147,9 @@ class SeasonalEPQ(ProductionProblem):
         details: dict[str, Any] = {"runs_out": time}
         selling, finest = season.demand > 0, Rule(3, season.rule.mesh)
         shares = season.production[selling] / season.demand[selling]
-        if self._formula("demand", t=1e-100 * season.horizon) > 2 * season.demand[0] > 0:
+        if self.system.formula("demand", t=1e-100 * season.horizon) > 2 * season.demand[0] > 0:
             message += " Demand has no bound near t = 0, so no constant rate would do."
-        elif self._read["production"].is_constant:
+        elif self.inputs.read["production"].is_constant:
             details["least_production"] = least = _least_rate(self._season_with(finest))
             message += f" The least constant rate that would do is {_rounded_up(least):.6g}."
         elif np.ptp(shares) <= 1e-12 * shares.max():
@@ -154,16 +158,16 @@ class SeasonalEPQ(ProductionProblem):
         else:
             message += " Raise production before then."
         empty: dict[str, Any] = {name: [] for name in ("production_stop", "quantity", "case")}
-        notes = self._jump_warnings(season.horizon)
+        notes = self.system.jump_warnings(season.horizon)
         return Result(
             self.model, "infeasible", None, empty, warnings=notes, message=message, details=details
         )
 
-    def _times_of(self, result: Result) -> dict[str, Array]:
-        return read_schedule(result, ["production_stop"])
+    def plots(self) -> dict[str, Plot]:
+        return super().plots() | {"cost": cost_plot(landscape)}
 
-    def _system(self, result: Result) -> tuple[tuple[sp.Expr, ...], list[str], dict[str, float]]:
-        jump = lower(self._structure.declaration.outputs["jump"])
+    def _equations(self, result: Result) -> tuple[tuple[sp.Expr, ...], list[str], dict[str, float]]:
+        jump = lower(self.system.structure.declaration.outputs["jump"])
         return (jump,), ["production_stop"], self._row(result)
 
     def evaluate(self, schedule: Any) -> float:
@@ -175,19 +179,19 @@ class SeasonalEPQ(ProductionProblem):
             One row with the column `production_stop`. After a late stop the surplus is held, and
             decays, until the horizon. An early stop leaves demand unmet, and is refused.
         """
-        with located(self._source):
-            season = self._season_with(Rule(3, self._season.rule.mesh))
+        with located(self.inputs.source):
+            season = self._season_with(Rule(3, self.season.rule.mesh))
         row = self._row(schedule)
         if season.runs_dry is not None:
             raise InputError(f"no schedule is feasible: stock runs out at t = {season.runs_dry:g}.")
-        outputs = self._figures({**season.values, **row}, season.rule)[1]
+        outputs = self.system.figures({**season.values, **row}, season.rule)[1]
         jump, quantity = float(outputs["jump"]), float(outputs["quantity"])
         if jump > 1e-12 * quantity:
             slope = season.at(with_leftover, leftover=0.0, **row)[2]
             return float(season.at(with_leftover, leftover=-jump / slope, **row)[0])
         fault = "the stock at the stop falls short of what the rest of the season needs"
         self._require_balance(jump, quantity, fault, "Stop production later.")
-        return self._cost_of(row, season.rule.mesh)
+        return self.system.cost_of(row, season.rule.mesh)
 
 
 def _least_rate(season: Season) -> float:

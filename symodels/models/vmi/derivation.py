@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations_with_replacement
+from typing import Any
 
+import numpy as np
 import sympy as sp
 
+from symodels.derivation.formulas import Derivation
+from symodels.derivation.functions import Functions, Lambdified, read_numbers
 from symodels.errors import InputError
-from symodels.models.vmi import formulation
-from symodels.models.vmi.formulation import t, z
+from symodels.models.vmi import closed
+from symodels.models.vmi.formulation import h, mu, t, u, z
+from symodels.models.vmi.functions import Chained
+from symodels.models.vmi.step import Step, branches, left, lost
 from symodels.symbolic.declaration import Declaration
-from symodels.symbolic.derivation import Derivation
 from symodels.symbolic.document import Line, Section
 from symodels.symbolic.printing import Label
 
@@ -21,9 +26,6 @@ from symodels.symbolic.printing import Label
 #: fill hundreds of pages, and are given only on request.
 USUAL_CLOSED_DAYS, MAX_CLOSED_DAYS = 5, 7
 
-h, s = sp.symbols("h s", positive=True)
-u = sp.Symbol("u", nonnegative=True)
-SYMBOLS = {"holding_cost": h, "stockout_cost": s, "initial_stock": u}
 #: The mean over the random stock at the start of a day.
 MEAN = sp.Function("E")
 
@@ -47,6 +49,17 @@ class WeekDerivation(Derivation):
     `odes` is the stock recursion. `cost` leaves out the visits, a constant for each pattern.
     """
 
+    step: Step = field(kw_only=True)
+    distribution: str = ""
+    #: Each day's mean and standard deviation of demand; 0 for a closed day.
+    demands: tuple[tuple[sp.Expr, sp.Expr], ...] = ()
+
+    @cached_property
+    def _lambdified(self) -> Lambdified:
+        if not self.distribution:
+            raise InputError("Python needs a density of demand. Derive a file or an example.")
+        return Chained(self.step, self.distribution, self.demands, self.decisions)
+
     @cached_property
     def _starts(self) -> list[sp.Symbol]:
         return [sp.Symbol(f"beta_{p}", nonnegative=True) for p in range(len(self.decisions) + 1)]
@@ -55,7 +68,10 @@ class WeekDerivation(Derivation):
     def odes(self) -> sp.Tuple:
         beta = self._starts
         steps = (
-            _equal(beta[p + 1], sp.Max(0, beta[p] + w - sp.Symbol(f"t_{p}"), evaluate=False))
+            _equal(
+                beta[p + 1],
+                self.step.day.carried.xreplace({z: beta[p] + w, t: sp.Symbol(f"t_{p}")}),
+            )
             for p, w in enumerate(self.decisions)
         )
         return sp.Tuple(_equal(beta[0], u), *steps)
@@ -119,25 +135,56 @@ class ClosedForms(WeekDerivation):
     companion: ClosedForms | None = None
 
     @cached_property
-    def _terms(self) -> list[formulation.Terms]:
+    def _terms(self) -> list[closed.Terms]:
         days = range(1, len(self.rates) + 1)
-        return [formulation.lost_sales(self.rates[:n], self.decisions) for n in days]
+        return [closed.lost_sales(self.step, self.rates[:n], self.decisions) for n in days]
 
-    def _written(self, terms: formulation.Terms) -> sp.Expr:
-        return formulation.expression(terms, u + self.decisions[0])
+    def _written(self, terms: closed.Terms) -> sp.Expr:
+        return closed.expression(terms, u + self.decisions[0])
 
-    def _slopes(self, days: list[formulation.Terms], day: int) -> list[formulation.Terms]:
-        return [formulation.slope(terms, self.decisions[day] if day else z) for terms in days]
+    def _slopes(self, days: list[closed.Terms], day: int) -> list[closed.Terms]:
+        return [closed.slope(terms, self.decisions[day] if day else z) for terms in days]
 
-    def _weighted(self, days: list[formulation.Terms]) -> sp.Expr:
-        """A lost sale costs s, and leaves one more unit than demand would on each day to come."""
-        return sp.Add(*((s + (len(days) - p) * h) * self._written(x) for p, x in enumerate(days)))
+    def _weighted(self, days: list[closed.Terms]) -> sp.Expr:
+        """The cost of the lost sales, each of which leaves one more unit than demand would."""
+        return sp.Add(
+            *(
+                self._form.diff(x) * self._written(d)
+                for x, d in zip(self._losses, days, strict=True)
+            )
+        )
 
     @cached_property
-    def _surpluses(self) -> list[sp.Expr]:
-        """By day, all that has arrived less the expected demand so far."""
-        net = [w - (1 / a if a else 0) for w, a in zip(self.decisions, self.rates, strict=True)]
-        return [u + sp.Add(*net[: p + 1]) for p in range(len(net))]
+    def _losses(self) -> list[sp.Symbol]:
+        return [sp.Dummy() for _ in self.rates]
+
+    def _stocks(self, losses: Sequence[sp.Expr]) -> list[sp.Expr]:
+        """By day, the expected end stock: what was there, less the demand, plus what was lost."""
+        stocks, stock = [], u
+        for w, mean, missed in zip(self.decisions, self._means, losses, strict=True):
+            stocks.append(stock + w - mean + missed)
+            stock = self.step.kept * stocks[-1]
+        return stocks
+
+    @cached_property
+    def _means(self) -> list[sp.Expr]:
+        mean = self.step.memoryless[0]
+        return [mean.xreplace({mu: 1 / a}) if a else sp.S.Zero for a in self.rates]
+
+    def _costs(self, losses: Sequence[sp.Expr]) -> list[sp.Expr]:
+        days = zip(self._stocks(losses), losses, self._means, strict=True)
+        return [
+            self.step.cost.xreplace(dict(zip((left, lost, t), day, strict=True))) for day in days
+        ]
+
+    @cached_property
+    def _form(self) -> sp.Expr:
+        """The week's cost, which is linear in the deliveries and the `_losses`."""
+        return sp.Add(*self._costs(self._losses))
+
+    @cached_property
+    def _lossless(self) -> sp.Expr:
+        return sp.collect(sp.expand(self._form.xreplace(dict.fromkeys(self._losses, 0))), h)
 
     @cached_property
     def lost_sales(self) -> sp.Tuple:
@@ -145,30 +192,28 @@ class ClosedForms(WeekDerivation):
 
     @cached_property
     def end_stocks(self) -> sp.Tuple:
-        lost = self.lost_sales
-        return sp.Tuple(*(x + sp.Add(*lost[: p + 1]) for p, x in enumerate(self._surpluses)))
+        return sp.Tuple(*self._stocks(self.lost_sales))
 
     @cached_property
     def day_costs(self) -> sp.Tuple:
-        lost = self.lost_sales
-        held = (x + sp.Add(*lost[:p]) for p, x in enumerate(self._surpluses))
-        return sp.Tuple(*(h * x + (h + s) * lost[p] for p, x in enumerate(held)))
+        costs = zip(self._costs(self._losses), self._losses, strict=True)
+        known = dict(zip(self._losses, self.lost_sales, strict=True))
+        return sp.Tuple(*((c.xreplace({x: 0}) + c.diff(x) * x).xreplace(known) for c, x in costs))
 
     @cached_property
     def levels(self) -> sp.Tuple:
         pairs = zip(self._starts[1:], self.end_stocks, strict=True)
-        return sp.Tuple(*(_equal(MEAN(beta), stock) for beta, stock in pairs))
+        return sp.Tuple(*(_equal(MEAN(beta), self.step.kept * stock) for beta, stock in pairs))
 
     @cached_property
     def cost(self) -> sp.Expr:
-        return h * sp.Add(*self._surpluses) + self._weighted(self._terms)
+        return self._lossless + self._weighted(self._terms)
 
     @cached_property
     def gradient(self) -> sp.ImmutableMatrix:
-        linear = h * sp.Add(*self._surpluses)
         return sp.ImmutableMatrix(
             [
-                linear.diff(w) + self._weighted(self._slopes(self._terms, p))
+                self._lossless.diff(w) + self._weighted(self._slopes(self._terms, p))
                 for p, w in enumerate(self.decisions)
             ]
         )
@@ -181,25 +226,42 @@ class ClosedForms(WeekDerivation):
             matrix[i, j] = matrix[j, i] = self._weighted(self._slopes(firsts[j], i))
         return sp.ImmutableMatrix(matrix)
 
+    def lambdify(self, values: Mapping[Any, Any] | None = None) -> Functions:
+        """As `Derivation.lambdify`. Where the closed forms would cancel, the days are chained."""
+        chained = super().lambdify(values)
+        given = read_numbers({**self.values, **(values or {})}, self.names, ())
+        rates = np.sort([given[a.name] for a in {*self.rates} if a])
+        gap = np.min(1 - rates[:-1] / rates[1:], initial=1)
+        if gap ** (len(self.rates) - 1) < 1e-7 or self.step.kept != 1:
+            return chained
+        return Functions(self._closed, given, self.bounds)
+
+    @cached_property
+    def _closed(self) -> Lambdified:
+        return Lambdified(self.concrete())
+
     def concrete(self) -> Declaration:
         declaration = Declaration({}, self.cost, self.decisions)
         # These are cached properties there, and are known here in a far shorter form.
         vars(declaration).update(
-            value=self.cost, gradient=list(self.gradient), hessian=self.hessian.tolist()
+            value=self.cost,
+            gradient=list(self.gradient),
+            conditions=list(self.gradient),
+            hessian=self.hessian.tolist(),
         )
         return declaration
 
     def sections(self) -> list[Section]:
         if not self.companion:
-            return self._opening() + self._formulas("")
-        equal = self.companion._formulas(", equal rates a")
-        return self._opening() + self._formulas(", distinct rates") + equal
+            return self._opening() + self.formulas("")
+        equal = self.companion.formulas(", equal rates a")
+        return self._opening() + self.formulas(", distinct rates") + equal
 
-    def _formulas(self, suffix: str) -> list[Section]:
+    def formulas(self, suffix: str) -> list[Section]:
         named = [Label(f"L_{p}") for p in range(len(self.rates))]
         levels = [
-            Line(_equal(MEAN(self._starts[p + 1]), surplus + sp.Add(*named[: p + 1])))
-            for p, surplus in enumerate(self._surpluses)
+            Line(_equal(MEAN(beta), self.step.kept * stock))
+            for beta, stock in zip(self._starts[1:], self._stocks(named), strict=True)
         ]
         caution = (
             "These divide by differences of rates, so in floats they cancel when rates are close."
@@ -224,7 +286,6 @@ class Recursion(WeekDerivation):
         The days without demand.
     """
 
-    distribution: str = ""
     closed: frozenset[int] = field(default_factory=frozenset)
 
     def _mean(self, day: int, met: sp.Expr, short: sp.Expr) -> sp.Expr:
@@ -255,14 +316,15 @@ class Recursion(WeekDerivation):
     @cached_property
     def levels(self) -> sp.Tuple:
         w, values, slopes = self.decisions, [], []
+        full, empty = branches(self.step.day.carried)
         for p in range(len(w)):
-            met, short = h * (z - t), s * (t - z)
+            met, short = branches(sp.Add(*self.step.day.parts.values()))
             if p + 1 < len(w):
                 later = sp.Function(f"V_{p + 1}")
-                met, short = met + later(z - t + w[p + 1]), short + later(w[p + 1])
+                met, short = met + later(full + w[p + 1]), short + later(empty + w[p + 1])
             values.append(_equal(sp.Function(f"V_{p}")(z), self._mean(p, met, short)))
             for q in range(p + 1, len(w)):
-                met, short = (self._slope(p + 1, q, left + w[p + 1]) for left in (z - t, 0))
+                met, short = (self._slope(p + 1, q, x + w[p + 1]) for x in (full, empty))
                 slopes.append(_equal(self._slope(p, q, z), self._mean(p, met, short)))
         return sp.Tuple(*values, *slopes)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,9 +10,10 @@ import numpy as np
 import sympy as sp
 
 from symodels.core.result import Result
-from symodels.models.vmi.exponential import Exponential
+from symodels.inputs.checked import Inputs
 from symodels.models.vmi.retailers import Retailers
-from symodels.models.vmi.week import Outcome, Week
+from symodels.models.vmi.step import Step
+from symodels.models.vmi.week import Assessment, Week
 from symodels.numeric import precise
 from symodels.numeric.runtime import Array
 from symodels.symbolic.formula import DECIMALS, evaluate
@@ -21,9 +21,9 @@ from symodels.symbolic.formula import DECIMALS, evaluate
 _ONE = np.zeros(1, int)
 
 
-def precise_week(read: Mapping[str, Any], parameters: Mapping[str, float]) -> Week:
+def precise_week(step: Step, inputs: Inputs) -> Week:
     """The week at mpmath's current precision, with the inputs as the decimals that were typed."""
-    named = {name: mp.mpf(repr(value)) for name, value in parameters.items()}
+    read, named = inputs.read, {name: mp.mpf(repr(v)) for name, v in inputs.parameters.items()}
 
     def numbers(name: str) -> Array:
         formulas = read[name] if isinstance(read[name], tuple) else [read[name]]
@@ -32,11 +32,8 @@ def precise_week(read: Mapping[str, Any], parameters: Mapping[str, float]) -> We
     mean = numbers("mean_demand")[None]
     scalars = map(numbers, ("holding_cost", "stockout_cost", "initial_stock"))
     fees = np.broadcast_to(numbers("delivery_cost"), mean.shape)
-    retailer = Retailers("exponential", mean, mean, fees, *scalars)
-    chain = Exponential(
-        mean[:, retailer.open[0]], np.frompyfunc(mp.exp, 1, 1), mp.mp.dps * 3 // 4 + 6
-    )
-    return Week(retailer, demand=chain)
+    retailer = Retailers(step, "exponential", mean, mean, fees, *scalars)
+    return Week(retailer, exp=np.frompyfunc(mp.exp, 1, 1), terms=mp.mp.dps * 3 // 4 + 6)
 
 
 def refined(result: Result, week: Week, digits: int) -> Result:
@@ -44,7 +41,7 @@ def refined(result: Result, week: Week, digits: int) -> Result:
     start = np.asarray(result.columns["delivery"])
     free, plan = np.flatnonzero(start > 0), np.array([mp.mpf(x) for x in start], object)
 
-    def at(moved: Any) -> Outcome:
+    def at(moved: Any) -> Assessment:
         plan[free] = moved
         return week.assess(_ONE, plan[None], slopes=True)
 
@@ -64,9 +61,9 @@ def refined(result: Result, week: Week, digits: int) -> Result:
         "lost_sales": outcome.lost[0],
         "stockout_chance": outcome.chance[0],
     }
+    daily = r.costs(_ONE, outcome.stock, outcome.lost, week.mean)
     parts = {
-        "holding": r.holding[0] * mp.fsum(outcome.stock[0]),
-        "stockout": r.stockout[0] * mp.fsum(outcome.lost[0]),
+        **{name: mp.fsum(part[0]) for name, part in daily.items()},
         "delivery": mp.fsum(r.visit_cost[0][np.asarray(result.columns["visit"])]),
     }
     columns = {name: [sp.Float(x, digits) for x in column] for name, column in figures.items()}

@@ -94,7 +94,7 @@ def run(sizes: Sequence[int] = (10, 50, 100, 200), seed: int = 0) -> pd.DataFram
         names = ("retailers", "delivery", "varying_demand", "varying_delivery")
         row = dict(zip(names, (size, delivery, *varying), strict=True))
         for model, changes in (("m1", drawn | {"delivery_cost": np.zeros(size)}), ("m2", drawn)):
-            solved = PROBLEM._solve_arrays(changes, size)
+            solved = PROBLEM.solve_arrays(changes, size)
             if solved is None or len(solved.items) < size:
                 raise ArithmeticError("a plan of the experiment failed its checks.")
             visit = solved.columns["visit"].reshape(size, DAYS)

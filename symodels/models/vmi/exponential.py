@@ -22,10 +22,12 @@ from symodels.numeric.runtime import Array
 class Exponential:
     """`Demand` in floats, or in mpmath's numbers given their `exp` and more Taylor `terms`.
 
+    `mean` is what a stock-out loses, and `rates` how fast demand ends, both from `Step.chain`.
     Inside, the plans run along the last axis, where NumPy is quickest.
     """
 
     mean: Array
+    rates: Array
     exp: Callable[[Array], Array] = np.exp
     terms: int = 14
 
@@ -36,7 +38,7 @@ class Exponential:
     def losses(self, items: Array, first: int, supply: Array, weights: Array | None) -> Losses:
         size, days = supply.shape
         mean = self.mean[items, first : first + days]
-        rates = np.ascontiguousarray(1 / mean.T)
+        rates = np.ascontiguousarray(self.rates[items, first : first + days].T)
         moves = [self._transitions(rates[p:], supply[:, p]) for p in range(days)]
         state = np.zeros_like(rates)
         state[0] = 1

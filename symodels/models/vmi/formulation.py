@@ -1,104 +1,48 @@
-"""Each day's expected lost sales in closed form, from the stock recursion and the density.
+"""The model's formulation (the paper's section 3): one day at the retailer."""
 
-With z in stock after a delivery and demand t, the day loses max(0, t - z) and leaves
-max(0, z - t). Going back a day takes the mean of a function of what is left. Under exponential
-demand that maps sums of ``c z^k exp(-a z)`` to such sums, so the integrals close term by term.
-"""
-
-from __future__ import annotations
-
-import math
-from collections import defaultdict
-from collections.abc import Sequence
-from functools import lru_cache
-from typing import Any
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import sympy as sp
 
+#: The stock after the day's delivery, and the day's demand.
 z, t = sp.symbols("z t", nonnegative=True)
+#: The demand's mean and standard deviation.
+mu, sigma = sp.symbols("mu sigma", positive=True)
+h, s = sp.symbols("h s", positive=True)
+u = sp.Symbol("u", nonnegative=True)
+SYMBOLS = {"holding_cost": h, "stockout_cost": s, "initial_stock": u}
 
-#: A sum of ``coefficient * exp(exponent)``, by exponent.
-Terms = dict[sp.Expr, sp.Expr]
-#: A sum of ``coefficient * z**power * exp(exponent - rate*z)``, by rate, power and exponent.
-_InStock = dict[tuple[sp.Expr, int, sp.Expr], sp.Expr]
-
-
-def density(rate: sp.Expr) -> sp.Expr:
-    return rate * sp.exp(-rate * t)
+LEFT, LOST = sp.Max(0, z - t, evaluate=False), sp.Max(0, t - z, evaluate=False)
 
 
-def _by_parts(power: int, growth: sp.Expr) -> list[tuple[int, sp.Expr]]:
-    """The primitive of ``x**power * exp(growth*x)``, over that exponential, by powers of x."""
-    if growth == 0:
-        return [(power + 1, sp.Rational(1, power + 1))]
-    lower = _by_parts(power - 1, growth) if power else []
-    return [(power, 1 / growth), *((k, -power * c / growth) for k, c in lower)]
+class Day(NamedTuple):
+    """A day, from which every formula and every number of the model follows.
 
-
-@lru_cache(1024)
-def _mean_of_left(a: sp.Expr, b: sp.Expr, power: int) -> dict[tuple[sp.Expr, int], sp.Expr]:
-    """The mean of ``x**power * exp(-b*x)`` for x = max(0, z - t), by rate and power of z."""
-    # Where demand is met, the density is a*exp(-a*z)*exp(a*x), for x from 0 to z.
-    primitive = dict(_by_parts(power, a - b))
-    terms = {(b, k): a * c for k, c in primitive.items()}
-    # The primitive's value at x = 0, and the stock-out, which leaves x = 0.
-    terms[a, 0] = sp.factor(int(power == 0) - a * primitive.get(0, 0))
-    return terms
-
-
-def _spread(factor: sp.Expr, terms: sp.Expr) -> list[sp.Expr]:
-    return [factor * term for term in sp.Add.make_args(terms)]
-
-
-def _day_before(function: _InStock, rate: sp.Expr | None, delivery: sp.Expr) -> _InStock:
-    """A function of the stock after `delivery`, as expected from the stock a day earlier."""
-    sums: dict[Any, list[sp.Expr]] = defaultdict(list)
-    for (b, power, exponent), coefficient in function.items():
-        for m in range(power + 1):
-            shifted = math.comb(power, m) * delivery ** (power - m)
-            means = {(b, m): 1} if rate is None else _mean_of_left(rate, b, m)
-            for key, mean in means.items():
-                sums[*key, exponent - b * delivery] += _spread(shifted * mean, coefficient)
-    return {key: sp.Add(*terms) for key, terms in sums.items()}
-
-
-def lost_sales(rates: Sequence[sp.Expr | None], deliveries: Sequence[sp.Expr]) -> Terms:
-    """The expected lost sales of the last of these days, with `z` in stock on the first.
-
-    A closed day has no rate. Rates that are not the same symbol must differ in value.
+    Attributes
+    ----------
+    carried : expression
+        The next morning's stock: a share of `LEFT`.
+    parts : mapping
+        The day's cost by kind, each linear in `z`, `t`, `LEFT` and `LOST`.
+    densities : mapping
+        Of the demand `t`, by distribution. Any chance of a negative demand is that of none.
     """
-    if (a := rates[-1]) is None:
-        return {}
-    # The integral of (t - z)*a*exp(-a*t) from z on, in x = t - z, whose primitive ends at 0.
-    function: _InStock = {(a, 0, sp.S.Zero): -a * dict(_by_parts(1, -a))[0]}
-    for day in reversed(range(len(rates) - 1)):
-        function = _day_before(function, rates[day], deliveries[day + 1])
-    sums: dict[Any, list[sp.Expr]] = defaultdict(list)
-    for (b, power, exponent), coefficient in function.items():
-        sums[exponent - b * z] += _spread(z**power, coefficient)
-    return {exponent: sp.Add(*terms) for exponent, terms in sums.items()}
+
+    carried: sp.Expr
+    parts: Mapping[str, sp.Expr]
+    densities: Mapping[str, sp.Expr]
 
 
-def slope(terms: Terms, x: sp.Symbol) -> Terms:
-    """The derivative, term by term. Each coefficient is a polynomial in x."""
-    result = {}
-    for exponent, coefficient in terms.items():
-        parts = _spread(exponent.coeff(x), coefficient)
-        for term in sp.Add.make_args(coefficient):
-            parts.append(term.as_powers_dict().get(x, 0) * term / x)
-        result[exponent] = sp.Add(*parts)
-    return result
+_shape, _rate = mu**2 / sigma**2, mu / sigma**2
 
-
-def expression(terms: Terms, stock: sp.Expr) -> sp.Expr:
-    """The terms as one expression, with `stock` for `z`."""
-
-    def gathered(exponent: sp.Expr) -> sp.Expr:
-        sums = defaultdict(list)
-        for term in sp.Add.make_args(exponent):
-            _, (rate, amount) = term.as_coeff_mul()
-            rate, amount = sorted((rate, amount), key=lambda symbol: symbol.name)
-            sums[rate].append(stock if amount == z else amount)
-        return sp.Add(*(sp.Mul(-1, rate, sp.Add(*amounts)) for rate, amounts in sums.items()))
-
-    return sp.Add(*(c.xreplace({z: stock}) * sp.exp(gathered(e)) for e, c in terms.items()))
+DAY = Day(
+    carried=LEFT,
+    parts={"holding": h * LEFT, "stockout": s * LOST},
+    densities={
+        "exponential": sp.exp(-t / mu) / mu,
+        "gamma": _rate**_shape * t ** (_shape - 1) * sp.exp(-_rate * t) / sp.gamma(_shape),
+        "normal": sp.exp(-((t - mu) ** 2) / (2 * sigma**2)) / (sigma * sp.sqrt(2 * sp.pi)),
+        "poisson": mu**t * sp.exp(-mu) / sp.factorial(t),
+    },
+)

@@ -87,7 +87,7 @@ class Mesh:
         # The chance that the density leaves over is that of no demand at all.
         diagonal = np.diag if dense else sparse.diags_array
         return [
-            total + diagonal(1 - law.tail(self.nodes) - total.sum(axis=1))
+            total + diagonal(1 - law.losses(self.nodes)[1] - total.sum(axis=1))
             for law, total in zip(laws, totals, strict=True)
         ]
 

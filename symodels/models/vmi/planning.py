@@ -11,14 +11,14 @@ from symodels.models.vmi.newton import violation
 from symodels.models.vmi.patterns import Priced, best_pattern, every_pattern
 from symodels.models.vmi.retailers import WITH_SD, Retailers
 from symodels.models.vmi.rounding import whole_units
-from symodels.models.vmi.week import Outcome, Week
+from symodels.models.vmi.week import Assessment, Week
 from symodels.numeric.checks import LIMITS, holds, least_curvature, relative
 from symodels.numeric.runtime import Array
 
 _LEVELS = range(3)
 
 
-class Plans(NamedTuple):
+class WeekPlans(NamedTuple):
     """The fields of a result, each with a first axis over the retailers."""
 
     columns: dict[str, Array]
@@ -47,14 +47,14 @@ def groups(retailers: Retailers) -> Iterator[Array]:
 
 
 @np.errstate(all="ignore")
-def plan(retailers: Retailers, listing: bool = False) -> Plans:
-    """Plan one of the `groups`, on ever finer meshes until the checks hold."""
+def plan(retailers: Retailers, listing: bool = False, found: Priced | None = None) -> WeekPlans:
+    """Plan one of the `groups`, or check what was `found`, on meshes as fine as the checks need."""
     week, meshed = Week(retailers), retailers.distribution in WITH_SD
     for level in _LEVELS:
         finer = Week(retailers, level + 1) if meshed else week
         patterns = every_pattern(week) if listing else None
-        best = patterns.cheapest() if patterns else best_pattern(week)
-        plans = _report(week, finer, best)._replace(patterns=patterns)
+        best = patterns.cheapest() if patterns else found or best_pattern(week)
+        plans = _report(week, finer, best, polish=not found)._replace(patterns=patterns)
         if not meshed or plans.passed.all():
             break
         week = finer
@@ -62,16 +62,18 @@ def plan(retailers: Retailers, listing: bool = False) -> Plans:
 
 
 @np.errstate(all="ignore")
-def price(retailer: Retailers, deliveries: Array) -> tuple[Outcome, float]:
-    """What one retailer's deliveries lead to, and the relative error of their cost."""
+def price(retailer: Retailers, deliveries: Array) -> tuple[Assessment, Array, float]:
+    """What one retailer's deliveries lead to, each day's cost, and the total's relative error."""
     items, plans = np.zeros(1, int), deliveries[None]
-    outcome, error = Week(retailer).assess(items, plans), 0.0
+    week = Week(retailer)
+    outcome, error = week.assess(items, plans), 0.0
     for level in _LEVELS if retailer.distribution in WITH_SD else ():
         rough, outcome = outcome, Week(retailer, level + 1).assess(items, plans)
         error = float(_mesh_error(retailer, rough.cost, outcome.cost)[0])
         if error <= LIMITS["quadrature_error"]:
             break
-    return outcome, error
+    daily = retailer.costs(items, outcome.stock.clip(min=0), outcome.lost.clip(min=0), week.mean)
+    return outcome, np.sum(list(daily.values()), axis=0)[0], error
 
 
 def _mesh_error(r: Retailers, rough: Array, fine: Array) -> Array:
@@ -80,16 +82,16 @@ def _mesh_error(r: Retailers, rough: Array, fine: Array) -> Array:
     return relative((np.abs(rough - fine) - rounding).clip(min=0), fine)
 
 
-def _report(week: Week, finer: Week, best: Priced) -> Plans:
+def _report(week: Week, finer: Week, best: Priced, polish: bool) -> WeekPlans:
     r, items = week.retailers, best.items
-    plans, rough_cost = week.best(items, best.visits, start=best.plans)
+    if polish:
+        plans, rough_cost = week.best(items, best.visits, start=best.plans)
+    else:
+        plans, rough_cost = best.plans, week.assess(items, best.plans).cost
     outcome = finer.assess(items, plans, slopes=not week.whole)
     visit, stock, lost = r.visits(plans), outcome.stock.clip(min=0), outcome.lost.clip(min=0)
-    parts = {
-        "holding": r.holding * stock.sum(axis=1),
-        "stockout": r.stockout * lost.sum(axis=1),
-        "delivery": (r.visit_cost * visit).sum(axis=1),
-    }
+    daily = r.costs(items, stock, lost, finer.mean) | {"delivery": r.visit_cost * visit}
+    parts = {name: part.sum(axis=1) for name, part in daily.items()}
     units, rounded = (
         (plans, sum(parts.values())) if week.whole else whole_units(finer, plans, outcome)
     )
@@ -111,10 +113,10 @@ def _report(week: Week, finer: Week, best: Priced) -> Plans:
         "fill_rate": (1 - relative(lost.sum(axis=1), week.mean.sum(axis=1))).clip(0, 1),
         "visits": visit.sum(axis=1),
     }
-    return Plans(columns, parts, checks, details, ~week.unsettled, None)
+    return WeekPlans(columns, parts, checks, details, ~week.unsettled, None)
 
 
-def _optimality(week: Week, plans: Array, allowed: Array, outcome: Outcome) -> dict[str, Array]:
+def _optimality(week: Week, plans: Array, allowed: Array, outcome: Assessment) -> dict[str, Array]:
     r = week.retailers
     if week.whole:
         _, least, gap = week.descend(plans[0], week.useful(allowed)[0])

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from scipy import special
 
 from symodels.models.vmi.demand import Losses
+from symodels.models.vmi.step import Step
 from symodels.numeric.runtime import Array
 
 _DENSE_UNITS = 400
@@ -16,15 +16,21 @@ _DENSE_UNITS = 400
 class Poisson:
     """`Demand` for one retailer. The loss is piecewise linear, so there are no derivatives."""
 
-    def __init__(self, mean: Array) -> None:
-        self.mean = mean[None]
+    def __init__(self, step: Step, mean: Array) -> None:
         total = float(mean.sum())
         #: More stock than this is never used up.
         self.top = math.ceil(total + 10 * math.sqrt(total) + 30)
         self.batch = max(1, 1_000_000 // self.top)
-        units, rate = np.arange(self.top + 1), mean[:, None]
-        self.tails = special.pdtrc(units, rate)
-        self.masses = -np.diff(self.tails, axis=1, prepend=1)
+        units = np.arange(self.top + 1)
+        # From the likeliest demand outwards, so that nothing overflows.
+        ratios = step.next_mass({"mu": mean[:, None], "t": units[:-1]})[0]
+        rising = np.cumprod(1 / np.maximum(ratios, 1)[:, ::-1], axis=1)[:, ::-1]
+        falling = np.cumprod(np.minimum(ratios, 1), axis=1)
+        ones = np.ones((len(mean), 1))
+        self.masses = np.hstack([rising, ones]) * np.hstack([ones, falling])
+        self.masses /= self.masses.sum(axis=1, keepdims=True)
+        self.tails = np.hstack([np.cumsum(self.masses[:, :0:-1], axis=1)[:, ::-1], 0 * ones])
+        self.mean = (self.masses @ units)[None]
         self.excesses = np.cumsum(self.tails[:, ::-1], axis=1)[:, ::-1]
         sold = np.subtract.outer(units[:_DENSE_UNITS], units[:_DENSE_UNITS])
         self.matrices = [np.tril(masses[np.abs(sold)]) for masses in self.masses]

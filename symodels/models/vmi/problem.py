@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import mpmath as mp
 import numpy as np
 
-from symodels.core.keys import Choice, Count, Daily, Number
+from symodels.contract import Plot
 from symodels.core.problem import Problem
 from symodels.core.result import Result
 from symodels.core.schedules import read_schedule
 from symodels.core.solved import Solved
 from symodels.errors import AccuracyWarning, InputError, located
+from symodels.inputs.keys import Choice, Count, Daily, Number
 from symodels.models.vmi import planning
+from symodels.models.vmi.derivation import WeekDerivation
+from symodels.models.vmi.digits import precise_week, refined
+from symodels.models.vmi.formulation import DAY
+from symodels.models.vmi.functions import by_scipy
+from symodels.models.vmi.notation import derive
 from symodels.models.vmi.patterns import Priced
+from symodels.models.vmi.plots import PLOTS
 from symodels.models.vmi.retailers import (
     MAX_DAYS,
     MAX_MEAN_PER_SD,
@@ -26,6 +34,9 @@ from symodels.models.vmi.retailers import (
     WITH_SD,
     Retailers,
 )
+from symodels.models.vmi.simulation import Simulation, simulate
+from symodels.models.vmi.slopes import slopes
+from symodels.models.vmi.step import Step
 from symodels.numeric.checks import LIMITS, Checks
 from symodels.numeric.precise import GUARD_DIGITS
 from symodels.numeric.runtime import Array
@@ -33,11 +44,8 @@ from symodels.numeric.runtime import Array
 if TYPE_CHECKING:
     import pandas as pd
 
-    from symodels.analysis.simulation import Simulation
-    from symodels.models.vmi.derivation import WeekDerivation
 
-
-class VMI(Problem):
+class VMI(Problem[Result]):
     """The cheapest deliveries to a retailer, fixed in advance, when unmet demand is lost.
 
     Parameters
@@ -68,7 +76,9 @@ class VMI(Problem):
     """
 
     model = "vmi"
-    methods = ("branch-and-bound", "enumerate")
+    methods = ("branch-and-bound", "enumerate", "scipy")
+    most_rows = 7
+    step: ClassVar[Step] = Step(DAY)
     keys = (
         Daily("mean_demand", "1/a", longest=MAX_DAYS, most=MAX_NUMBER),
         Number("holding_cost", "h", positive=True, most=MAX_NUMBER),
@@ -81,30 +91,30 @@ class VMI(Problem):
 
     @property
     def _days(self) -> int:
-        return len(self._read["mean_demand"])
+        return len(self.inputs.read["mean_demand"])
 
     @property
-    def _retailer(self) -> Retailers:
-        with located(self._source):
-            values = {name: [value] for name, value in self._values.items()}
-        return Retailers.of(self._read["distribution"], values)
+    def retailer(self) -> Retailers:
+        with located(self.inputs.source):
+            values = {name: [value] for name, value in self.inputs.values.items()}
+        return Retailers.of(self.step, self.inputs.read["distribution"], values)
 
     def _validate(self) -> None:
         for name in ("delivery_cost", "sd_demand"):
-            if isinstance(read := self._read[name], tuple) and len(read) != self._days:
+            if isinstance(read := self.inputs.read[name], tuple) and len(read) != self._days:
                 raise InputError(
                     f"{name}: its length is {len(read)}, but that of mean_demand is {self._days}. "
                     "Give a number for each day, or one number for all."
                 )
-        distribution = self._read["distribution"]
-        if distribution in WITH_SD and self._read["sd_demand"] is None:
+        distribution = self.inputs.read["distribution"]
+        if distribution in WITH_SD and self.inputs.read["sd_demand"] is None:
             raise InputError(
                 f"sd_demand: {distribution} demand needs a standard deviation. Add sd_demand, "
                 "as one number or a list with one for each day."
             )
-        if distribution == "exponential" or self._numbers.keys() != self._read.keys():
+        if distribution == "exponential" or self.inputs.numbers.keys() != self.inputs.read.keys():
             return
-        r = self._retailer
+        r = self.retailer
         for day in np.flatnonzero(r.out_of_reach[0]):
             mean, sd = r.mean[0, day], r.sd[0, day]
             if distribution == "poisson":
@@ -120,13 +130,14 @@ class VMI(Problem):
             )
 
     def _notes(self, has_sd: bool) -> list[str]:
-        distribution = self._read["distribution"]
+        distribution = self.inputs.read["distribution"]
         note = f"sd_demand has no effect on {distribution} demand; gamma and normal use it."
         return [note] if has_sd and distribution not in WITH_SD else []
 
     def _solve(self, method: str) -> Result:
-        retailer = self._retailer
-        plans = planning.plan(retailer, listing=method == "enumerate")
+        retailer = self.retailer
+        found = by_scipy(self.derive().lambdify(), retailer) if method == "scipy" else None
+        plans = planning.plan(retailer, method == "enumerate", found)
         parts = {name: float(part[0]) for name, part in plans.parts.items()}
         details = {name: value[0].item() for name, value in plans.details.items()}
         if plans.patterns:
@@ -138,7 +149,7 @@ class VMI(Problem):
             {name: column[0] for name, column in plans.columns.items()},
             parts,
             Checks(**{name: float(value[0]) for name, value in plans.checks.items()}),
-            self._notes(self._read["sd_demand"] is not None),
+            self._notes(self.inputs.read["sd_demand"] is not None),
             details=details,
         )
         if result.status == "optimal" and not plans.settled[0]:
@@ -147,13 +158,31 @@ class VMI(Problem):
             )
         return result
 
-    def _solve_arrays(self, changes: Mapping[str, Array], size: int) -> Solved | None:
+    def figures(self, result: Result) -> dict[str, float]:
+        quantity = math.fsum(result.columns["delivery"])
+        return {"cost": float(result.cost), "quantity": quantity, "visits": result.visits}
+
+    def case_of(self, result: Result) -> str:
+        return "days " + " ".join(str(row["day"]) for row in result.rows if row["visit"])
+
+    def slopes(self, result: Result, speeds: Mapping[str, Any]) -> Mapping[str, float]:
+        return {"visits": 0.0, **slopes(self.retailer, result, speeds)}
+
+    def plots(self) -> dict[str, Plot]:
+        return PLOTS
+
+    @property
+    def batch_rows(self) -> int:
+        # Only exponential demand is solved across stores; small tasks spread the others evenly.
+        return 5000 if self.inputs.read["distribution"] == "exponential" else 8
+
+    def solve_arrays(self, changes: Mapping[str, Array], size: int) -> Solved | None:
         numeric = {key.name for key in self.keys} - {"distribution"}
-        if changes.keys() - numeric or numeric - self._numbers.keys() - changes.keys():
+        if changes.keys() - numeric or numeric - self.inputs.numbers.keys() - changes.keys():
             return None
         values = {
             name: np.broadcast_to(value, (size, *np.shape(value)))
-            for group in self._numbers.values()
+            for group in self.inputs.numbers.values()
             for name, value in group.items()
         } | {name: np.asarray(value, float) for name, value in changes.items()}
         shape = values["mean_demand"].shape
@@ -165,7 +194,7 @@ class VMI(Problem):
             if value.shape != (size,) and (name not in lists or value.shape != shape):
                 return None
             valid = valid & ((value >= 0) & (value <= MAX_NUMBER)).reshape(size, -1).all(axis=1)
-        everyone = Retailers.of(self._read["distribution"], values)
+        everyone = Retailers.of(self.step, self.inputs.read["distribution"], values)
         items = np.flatnonzero(valid & ~everyone.out_of_reach.any(axis=1))
         return self._solved(everyone[items], items, self._notes("sd_demand" in values))
 
@@ -197,12 +226,10 @@ class VMI(Problem):
         )
 
     def _refine(self, result: Result, digits: int) -> Result:
-        from symodels.models.vmi.digits import precise_week, refined
-
-        if self._read["distribution"] != "exponential":
+        if self.inputs.read["distribution"] != "exponential":
             raise InputError("only exponential demand can be refined to more digits; omit digits.")
         with mp.workdps(digits + 2 * GUARD_DIGITS):
-            week = precise_week(self._read, self.parameters)
+            week = precise_week(self.step, self.inputs)
             return refined(result, week, digits)
 
     def _plan(self, schedule: Any) -> tuple[Array, Array]:
@@ -226,11 +253,11 @@ class VMI(Problem):
                 f"day {day + 1}: a delivery cannot be negative, as {deliveries[day]:g} is."
             )
         called = (deliveries > 0) | (columns.get("visit", 0) != 0)
-        return deliveries, self._retailer.visits(called[None])[0]
+        return deliveries, self.retailer.visits(called[None])[0]
 
     def _outcome(self, schedule: Any) -> dict[str, Array]:
-        (deliveries, visit), r = self._plan(schedule), self._retailer
-        outcome, error = planning.price(r, deliveries)
+        (deliveries, visit), r = self._plan(schedule), self.retailer
+        outcome, costs, error = planning.price(r, deliveries)
         if not error <= LIMITS["quadrature_error"]:
             warnings.warn(f"The cost may be off by {error:.1g} of itself.", AccuracyWarning, 3)
         stock, lost = outcome.stock[0].clip(min=0), outcome.lost[0].clip(min=0)
@@ -241,7 +268,7 @@ class VMI(Problem):
             "end_stock": stock,
             "lost_sales": lost,
             "stockout_chance": outcome.chance[0].clip(0, 1),
-            "cost": r.holding * stock + r.stockout * lost + r.visit_cost[0] * visit,
+            "cost": costs + r.visit_cost[0] * visit,
         }
 
     def evaluate(self, schedule: Any) -> float:
@@ -282,12 +309,12 @@ class VMI(Problem):
         confidence : float
             The level of the interval for the cost.
         """
-        from symodels.analysis.simulation import simulate
-
         plan = self._plan(self.solve() if schedule is None else schedule)
-        return simulate(self._retailer, *plan, runs=runs, seed=seed, confidence=confidence)
+        return simulate(self.retailer, *plan, runs=runs, seed=seed, confidence=confidence)
 
-    def derive(self, case: str | int | None = None) -> WeekDerivation:
+    def derive(
+        self, case: str | int | None = None, *, truncate: int | None = None
+    ) -> WeekDerivation:
         """Each day's expected cost, and the week's with its gradient and Hessian.
 
         Parameters
@@ -297,19 +324,19 @@ class VMI(Problem):
             the same mean share a rate. Otherwise the recursion, which holds for any demand.
             The cases equal and distinct go up to 7 days.
         """
-        from symodels.models.vmi.notation import derive
-
-        known = {name: v for group in self._numbers.values() for name, v in group.items()}
-        return derive(case, self._days, self._read["distribution"], known)
+        self._refuse(truncate)
+        known = {name: v for group in self.inputs.numbers.values() for name, v in group.items()}
+        return derive(self.step, case, self._days, self.inputs.read["distribution"], known)
 
     @classmethod
-    def derive_general(cls, case: str | int | None = None, days: int = 5) -> WeekDerivation:
+    def derive_general(
+        cls, case: str | int | None = None, days: int = 5, *, truncate: int | None = None
+    ) -> WeekDerivation:
         """The paper's model in symbols. By default for distinct rates, with equal ones after."""
-        from symodels.models.vmi.notation import derive
-
+        cls._refuse(truncate)
         with located("days"):
             days = Count("days", most=MAX_DAYS).read(days)
-        return derive(case, days, None, {})
+        return derive(cls.step, case, days, None, {})
 
 
 def _pattern_rows(patterns: Priced, retailer: Retailers) -> list[dict[str, Any]]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from symodels.models.vmi.step import Step
 from symodels.numeric.runtime import Array
 
 MAX_DAYS = 16
@@ -24,6 +25,7 @@ WITH_SD = ("gamma", "normal")
 class Retailers:
     """One entry for each retailer. `mean`, `sd` and `visit_cost` have a column for each day."""
 
+    step: Step
     distribution: str
     mean: Array
     sd: Array
@@ -33,7 +35,7 @@ class Retailers:
     stock: Array
 
     @classmethod
-    def of(cls, distribution: str, values: Mapping[str, Any]) -> Retailers:
+    def of(cls, step: Step, distribution: str, values: Mapping[str, Any]) -> Retailers:
         """From arrays by key, whose first axis runs over the retailers."""
         mean = np.asarray(values["mean_demand"], float)
 
@@ -46,18 +48,27 @@ class Retailers:
             sd = mean if distribution == "exponential" else np.sqrt(np.abs(mean))
         scalars = (values[name] for name in ("holding_cost", "stockout_cost", "initial_stock"))
         arrays = [np.asarray(value, float) for value in scalars]
-        return cls(distribution, mean, sd, daily("delivery_cost"), *arrays)
+        return cls(step, distribution, mean, sd, daily("delivery_cost"), *arrays)
 
     def __len__(self) -> int:
         return len(self.mean)
 
     def __getitem__(self, index: Any) -> Retailers:
-        arrays = (getattr(self, field.name)[index] for field in fields(self)[1:])
-        return Retailers(self.distribution, *arrays)
+        arrays = (getattr(self, field.name)[index] for field in fields(self)[2:])
+        return Retailers(self.step, self.distribution, *arrays)
 
     @property
     def days(self) -> int:
         return self.mean.shape[1]
+
+    def costs(self, items: Any, left: Array, lost: Array, demand: Array) -> dict[str, Array]:
+        """Each day's expected cost by kind, without the visit."""
+        values = {**self.values(items), "left": left, "lost": lost, "t": demand}
+        return dict(zip(self.step.parts, self.step.costs.plain(values), strict=True))
+
+    def values(self, items: Any = slice(None)) -> dict[str, Array]:
+        """The numbers of the declared day's symbols, as columns."""
+        return {"h": self.holding[items, None], "s": self.stockout[items, None]}
 
     @property
     def open(self) -> Array:

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from symodels.models.vmi.patterns import subsets
-from symodels.models.vmi.week import Outcome, Week
+from symodels.models.vmi.week import Assessment, Week
 from symodels.numeric.runtime import Array
 
 #: How many roundings are priced exactly: at first, and where the quadratic model proves poor.
 _SHORTLISTS = (6, 512)
 
 
-def whole_units(week: Week, plans: Array, outcome: Outcome) -> tuple[Array, Array]:
+def whole_units(week: Week, plans: Array, outcome: Assessment) -> tuple[Array, Array]:
     """Each retailer's whole-number plan, and its cost with the visits.
 
     The cost's quadratic model ranks all the roundings, and the best are priced exactly.

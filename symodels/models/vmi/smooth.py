@@ -9,6 +9,7 @@ import numpy as np
 from symodels.models.vmi.demand import Losses
 from symodels.models.vmi.laws import Gamma, Law, Normal
 from symodels.models.vmi.mesh import Mesh
+from symodels.models.vmi.step import Step
 from symodels.numeric.runtime import Array
 
 
@@ -19,17 +20,17 @@ class Smooth:
     and the slopes of the loss go backward as values there.
     """
 
-    def __init__(self, distribution: str, mean: Array, sd: Array, level: int) -> None:
+    def __init__(self, step: Step, distribution: str, mean: Array, sd: Array, level: int) -> None:
         kind = Gamma if distribution == "gamma" else Normal
         pairs = list(zip(mean.tolist(), sd.tolist(), strict=True))
-        unique: dict[Any, Law] = {pair: kind(*pair) for pair in pairs}
+        unique: dict[Any, Law] = {pair: kind(step, *pair) for pair in pairs}
         self.laws = [unique[pair] for pair in pairs]
         self.mean = np.array([[law.mean for law in self.laws]])
         self.mesh = Mesh(self.laws, level)
         matrices = dict(zip(unique, self.mesh.convolutions(list(unique.values())), strict=True))
         self.matrices = [matrices[pair] for pair in pairs]
         z = self.mesh.nodes
-        self.tables = [np.array([d.excess(z), d.tail(z), d.density(z)]) for d in self.laws]
+        self.tables = [np.array([*d.losses(z), d.density(z)]) for d in self.laws]
         self.batch = max(1, 12_000 // len(z))
 
     def losses(self, items: Array, first: int, supply: Array, weights: Array | None) -> Losses:

@@ -1,17 +1,21 @@
 """The expected cost of deliveries, and the best deliveries on given days.
 
 A day's end stock is all that has arrived, less the demand so far, plus the sales lost so far.
-So the cost is linear in the deliveries and in the lost sales, which `Demand` supplies.
+So the cost is linear in the deliveries and in the lost sales, which `Demand` supplies. Where only
+a share of the stock is kept overnight, this holds once later units count for more.
 """
 
 from __future__ import annotations
 
-from functools import cached_property, partial
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property, partial, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
+from symodels.errors import InputError
 from symodels.models.vmi.demand import Demand
 from symodels.models.vmi.descent import descend
 from symodels.models.vmi.exponential import Exponential
@@ -24,7 +28,7 @@ from symodels.numeric.runtime import Array
 GUIDING, ROUGH, FINE = 1e-2, 1e-6, 1e-10
 
 
-class Outcome(NamedTuple):
+class Assessment(NamedTuple):
     """For each plan: its cost without visits, its figures by day, and the cost's derivatives."""
 
     cost: Array
@@ -47,27 +51,36 @@ class Week:
         The retailers for which some minimisation did not converge.
     """
 
-    def __init__(self, retailers: Retailers, level: int = 0, demand: Demand | None = None) -> None:
+    def __init__(self, retailers: Retailers, level: int = 0, **precision: Any) -> None:
         self.retailers, self.open = retailers, retailers.open[0]
-        self.demand = demand or _demand(retailers, self.open, level)
+        ones = np.ones_like(retailers.mean)
+        per_left, per_lost, kept = retailers.step.slopes.plain(retailers.values())
+        self._per_left, self._per_lost = per_left * ones, per_lost * ones
+        #: How many of the first day's units it takes to have one on each day.
+        self._worth = (kept * ones) ** -np.arange(retailers.days)
+        self.demand = _demand(retailers, self._worth, level, precision)
         self.mean = np.zeros_like(retailers.mean)
-        self.mean[:, self.open] = self.demand.mean
+        self.mean[:, self.open] = self.demand.mean / self._worth[:, self.open]
         self.whole = retailers.distribution == "poisson"
         self.unsettled = np.zeros(len(retailers), bool)
         self._rough = ROUGH if level >= 0 else GUIDING
 
-    def assess(self, items: Array, plans: Array, first: int = 0, slopes: bool = False) -> Outcome:
+    def assess(
+        self, items: Array, plans: Array, first: int = 0, slopes: bool = False
+    ) -> Assessment:
         """What the plans lead to. The derivatives are empty unless `slopes` asks for them."""
         if len(plans) > (batch := self.demand.batch):
             cuts = [slice(i, i + batch) for i in range(0, len(plans), batch)]
             parts = [self.assess(items[cut], plans[cut], first, slopes) for cut in cuts]
-            return Outcome(*map(np.concatenate, zip(*parts, strict=True)))
+            return Assessment(*map(np.concatenate, zip(*parts, strict=True)))
         size, days = plans.shape
-        h, s = self.retailers.holding[items], self.retailers.stockout[items]
-        supply = plans.copy()
+        span = items, slice(first, first + days)
+        worth, mean = self._worth[span], self.mean[span]
+        supply = plans * worth
         if first == 0:
             supply[:, 0] += self.retailers.stock[items]
-        held = h[:, None] * np.arange(days, 0, -1)
+        # What one more unit costs on this day and on all that follow, if it is never sold.
+        held = np.cumsum((self._per_left[span] / worth)[:, ::-1], axis=1)[:, ::-1]
         lost, chance = np.zeros((2, size, days), plans.dtype)
         gradient = held if slopes else held[:, :0]
         hessian = np.zeros((size, days * slopes, days * slopes), plans.dtype)
@@ -76,16 +89,18 @@ class Week:
             # What comes on a closed day waits for the next open one.
             waits = np.searchsorted(selling, np.arange(days))[:, None] == np.arange(len(selling))
             route = waits.astype(plans.dtype)
-            weights = held[:, selling] + s[:, None] if slopes else None
+            weights = (held + self._per_lost[span] / worth)[:, selling] if slopes else None
             losses = self.demand.losses(items, self.open[:first].sum(), supply @ route, weights)
             lost[:, selling], chance[:, selling] = losses.lost, losses.chance
             if losses.gradient is not None and losses.hessian is not None:
                 gradient, hessian = held + losses.gradient @ route.T, losses.hessian
                 if len(selling) < days:
                     hessian = route @ hessian @ route.T
-        stock = np.cumsum(supply + (lost - self.mean[items, first : first + days]), axis=1)
-        cost = h * stock.sum(axis=1) + s * lost.sum(axis=1)
-        return Outcome(cost, stock, lost, chance, gradient, hessian)
+        stock, lost = np.cumsum(supply + (lost - mean * worth), axis=1) / worth, lost / worth
+        cost = reduce(np.add, self.retailers.costs(items, stock, lost, mean).values()).sum(axis=1)
+        if slopes and self.retailers.step.kept != 1:
+            gradient, hessian = gradient * worth, hessian * worth[:, None] * worth[..., None]
+        return Assessment(cost, stock, lost, chance, gradient, hessian)
 
     def best(
         self, items: Array, visits: Array, first: int = 0, start: Array | None = None
@@ -150,10 +165,7 @@ class Week:
     def _guide(self) -> Week:
         """Normal demand like the Poisson, whose optimum is within a unit or two."""
         r = self.retailers
-        sd = np.sqrt(r.mean + 0.1)
-        return Week(
-            Retailers("normal", r.mean, sd, r.visit_cost, r.holding, r.stockout, r.stock), -1
-        )
+        return Week(replace(r, distribution="normal", sd=np.sqrt(r.mean + 0.1)), -1)
 
     def _best_whole(
         self, items: Array, allowed: Array, first: int, start: Array | None
@@ -166,14 +178,18 @@ class Week:
         return plans, cost
 
 
-def _demand(retailers: Retailers, days: Array, level: int) -> Demand:
-    mean = retailers.mean[:, days]
-    if retailers.distribution == "exponential" or not days.any():
-        return Exponential(mean)
-    if retailers.distribution == "poisson":
+def _demand(r: Retailers, worth: Array, level: int, precision: Mapping[str, Any]) -> Demand:
+    days = r.open[0]
+    mean, sd = (r.mean * worth)[:, days], (r.sd * worth)[:, days]
+    if r.distribution == "exponential" or not days.any():
+        lost, rates = r.step.chain.plain({"mu": mean})
+        return Exponential(lost, rates, **precision)
+    if r.distribution == "poisson":
         from symodels.models.vmi.poisson import Poisson
 
-        return Poisson(mean[0])
+        if (worth != 1).any():
+            raise InputError("Poisson demand needs whole units, so all that is left must be kept.")
+        return Poisson(r.step, mean[0])
     from symodels.models.vmi.smooth import Smooth
 
-    return Smooth(retailers.distribution, mean[0], retailers.sd[0, days], level)
+    return Smooth(r.step, r.distribution, mean[0], sd[0], level)

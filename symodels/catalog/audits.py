@@ -1,0 +1,88 @@
+"""Run the claims of the built-in papers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from symodels.catalog import CLASSES
+from symodels.errors import InputError, excerpt, suggestion
+from symodels.files.disk import replacing
+from symodels.proofs.claims import Claim
+from symodels.proofs.pages import page_text
+from symodels.proofs.verdict import Audit
+
+PAPERS = tuple(CLASSES)
+
+
+def _paper(model: str) -> Any:
+    """A model's module ``claims``, which has ``claims()`` and ``PAGE``."""
+    if not isinstance(model, str) or model not in PAPERS:
+        raise InputError(
+            f"there is no paper for {excerpt(model)}. {suggestion(str(model), PAPERS)}"
+        )
+    return import_module(f"symodels.models.{CLASSES[model][0]}.claims")
+
+
+def claims_of(model: str) -> list[Claim]:
+    return list(_paper(model).claims())
+
+
+def page(model: str, audit: Audit) -> str:
+    return page_text(model, _paper(model).PAGE, audit)
+
+
+def verify(
+    model: str | None = None,
+    claims: str | Iterable[str] | None = None,
+    *,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> Audit:
+    """Check the theorems, formulas and tables of a built-in model's paper.
+
+    Parameters
+    ----------
+    model : str, optional
+        Such as ``"rolling-eoq"``. By default all five papers.
+    claims : str or list of str, optional
+        The ids of the claims to check, such as ``"theorem-2"``. By default all.
+    progress : callable, optional
+        Called before each claim with its name, the number done and the number in all.
+
+    Examples
+    --------
+    >>> from symodels import verify
+    >>> verify("finite-horizon", "eq-3")["eq-3"].verdict
+    'proved'
+    """
+    models = list(PAPERS) if model is None else [getattr(model, "model", model)]
+    todo = [(name, claim) for name in models for claim in claims_of(name)]
+    if claims is not None:
+        wanted = [claims] if isinstance(claims, str) else list(claims)
+        known = dict.fromkeys(claim.id for _, claim in todo)
+        for name in wanted:
+            if name not in known:
+                raise InputError(
+                    f"there is no claim {excerpt(name)}. {suggestion(str(name), known)}"
+                )
+        todo = [(name, claim) for name, claim in todo if claim.id in wanted]
+    verdicts = []
+    for done, (name, claim) in enumerate(todo):
+        if progress:
+            progress(f"{name} {claim.id}", done, len(todo))
+        verdicts.append(claim.judge(name))
+    return Audit(verdicts)
+
+
+def write_pages(audit: Audit, folder: Path) -> None:
+    """Write the page of each model in an audit."""
+    pages = {model: page(model, own) for model, own in audit.by_model().items()}
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make the folder: {error.strerror}.") from None
+    for model, text in pages.items():
+        with replacing(folder / f"{model}.md") as scratch:
+            scratch.write_text(text, encoding="utf-8", newline="\n")

@@ -1,1 +1,0 @@
-"""What each paper prints, typed in as claims. Nothing here says whether a claim holds."""
