@@ -13,7 +13,6 @@ from symodels.analysis.study import Study
 from symodels.contract import Entry, Plot, Solutions
 from symodels.core.answer import Answer
 from symodels.core.result import Result
-from symodels.core.sensitivity import Sensitivity, elasticity_table
 from symodels.derivation.formulas import Derivation
 from symodels.errors import AccuracyWarning, InputError, excerpt, located, suggestion
 from symodels.files.examples import example
@@ -28,6 +27,8 @@ from symodels.symbolic.grammar import normalise
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from symodels.core.sensitivity import Sensitivity
 
 Kind = TypeVar("Kind", bound="Problem[Any]")
 Found = TypeVar("Found", bound=Answer)
@@ -215,6 +216,8 @@ class Problem(Generic[Found]):
             A row for each variation, also for one that is infeasible or invalid. The table has
             `elasticities` and `tornado()` too.
         """
+        from symodels.core.sensitivity import Sensitivity  # pandas is slow to import
+
         with located(self.inputs.source):
             return Sensitivity.of(Study(self, vary, by))
 
@@ -223,6 +226,8 @@ class Problem(Generic[Found]):
 
         They are exact derivatives, from one solution. `vary` is as in `sensitivity`.
         """
+        from symodels.core.sensitivity import elasticity_table
+
         with located(self.inputs.source):
             study = Study(self, vary)
             if not study.elasticities and study.names:

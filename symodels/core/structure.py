@@ -21,7 +21,6 @@ from symodels.symbolic.nodes import Held, substitute
 from symodels.symbolic.phase import t
 
 Declare = Callable[[SimpleNamespace], Declaration]
-Recipe = Callable[["Structure"], Sequence[sp.Expr]]
 
 
 def symbol(name: str) -> sp.Symbol:

@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from symodels.analysis.study import Study
-from symodels.core.sensitivity import Sensitivity
 from symodels.errors import InputError
 from symodels.models.own import reading
 from symodels.models.own.display import model_markdown
@@ -16,6 +15,8 @@ from symodels.models.own.statement import Given, Statement
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from symodels.core.sensitivity import Sensitivity
 
 
 class Model(Statement):
@@ -110,6 +111,8 @@ class Model(Statement):
         Sensitivity
             A DataFrame, with ``elasticities`` and ``tornado()``.
         """
+        from symodels.core.sensitivity import Sensitivity  # pandas is slow to import
+
         return Sensitivity.of(Study(self._varied(values), vary, by, truncate))
 
     def elasticities(self, values: Given = None, vary: Any = None) -> pd.DataFrame:
