@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, cached_property
 from itertools import islice
 from typing import Any, NamedTuple
@@ -40,7 +40,9 @@ class Study:
         truncate: int | None = None,
     ) -> None:
         self.problem, self.steps = problem, _read_steps(by)
-        self._solve = lambda changed: changed.solve(truncate=truncate)
+        self._solve: Callable[[Solvable], Solution] = lambda changed: changed.solve(
+            truncate=truncate
+        )
         self._solved = cache(self._solve)
         self.base = _trial(self._solved(problem))
         self._dials = Dials(problem)

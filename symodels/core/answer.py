@@ -128,6 +128,11 @@ class Answer(Solution):
 
         write_report(self, path, title=title, case=case, vary=vary, by=by)
 
+    def __getattr__(self, name: str) -> Any:
+        if name in vars(self).get("details", ()):
+            return vars(self)["details"][name]
+        raise AttributeError(f"{type(self).__name__} has no attribute {name!r}")
+
     def __repr__(self) -> str:
         return result_text(self)
 

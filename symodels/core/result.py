@@ -129,8 +129,3 @@ class Result(Answer):
         if self.details.get("uniqueness", {}).get("holds"):
             notes.append("the paper's conditions for a unique optimum hold")
         return notes + super().remarks()
-
-    def __getattr__(self, name: str) -> Any:
-        if name in vars(self).get("details", ()):
-            return self.details[name]
-        raise AttributeError(f"Result has no attribute {name!r}")

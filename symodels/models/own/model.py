@@ -33,6 +33,8 @@ class Model(Statement):
         Inequalities and `sympy.Eq`. No phase may end before it starts; that is implied.
     outputs : dict of str to expression, optional
         Other figures to report, such as the order quantity.
+    define : dict of str to expression, optional
+        Names for parts of the expressions, which derivations and messages then use.
     phases : list of Phase, optional
         Needed only for phases that the expressions no longer lead back to, as after ``doit``.
 

@@ -94,13 +94,11 @@ class ModelProblem(Problem[ModelResult]):
         return self.as_model().evaluate({**self.parameters, **decisions})
 
     def derive(self, case: str | int | None = None, *, truncate: int | None = None) -> Derivation:
-        if case is not None:
-            raise InputError("this model has no cases; derive it without one.")
         model = self.as_model()
         values = {
             x: float(self.parameters[x.name]) for x in model.parameters if x.name in self.parameters
         }
-        return replace(model.derive(truncate=truncate), values=values)
+        return replace(model.derive(case, truncate=truncate), values=values)
 
     def entries(self) -> list[Entry]:
         spans = self.as_model().box.items()

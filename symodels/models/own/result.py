@@ -80,6 +80,8 @@ class ModelResult(Answer):
     warnings : list of str
     message : str or None
         Why the status is not ``optimal``.
+    details : dict
+        What only some results have. Each is also an attribute.
     """
 
     status: str
@@ -98,6 +100,7 @@ class ModelResult(Answer):
     truncate: int | None = None
     point: Point | None = None
     problem: Any = None
+    details: Mapping[str, Any] = field(default_factory=dict)
 
     heading, method = "own", "search"
     columns: ClassVar[Mapping[str, Any]] = {}
@@ -113,13 +116,18 @@ class ModelResult(Answer):
             raise InputError(f"the result is {self.status} and has no plan. {self.message}")
         return {s.name: float(value) for s, value in (self.parameters | self.decisions).items()}
 
+    @property
+    def _figures(self) -> dict[Any, Any]:
+        numbers = {name: v for name, v in self.details.items() if isinstance(v, float)}
+        return {**self.decisions, **self.outputs, **numbers}
+
     def amounts(self) -> dict[str, Any]:
-        figures = {"value": self.value, **self.decisions, **self.outputs}.items()
+        figures = {"value": self.value, **self._figures}.items()
         return {str(name) + "_" * (str(name) in _COLUMNS): value for name, value in figures}
 
     def summary(self) -> dict[str, Any]:
         assert self.objective
-        figures = {**self.decisions, **self.outputs}
+        figures = self._figures
         goal = self.objective[0] + " (objective)" * (self.objective[0] in map(str, figures))
         return _cells({goal: self.value, **figures})
 
@@ -137,7 +145,7 @@ class ModelResult(Answer):
         return {heading: table for heading, table in tables.items() if table}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({"details": {}} | state)
         if "problem" not in state and self.model:  # format version 1
             vars(self)["problem"] = self.model.bind(self.parameters)
 
@@ -203,6 +211,7 @@ class ModelResult(Answer):
             "regime": self.regime,
             "regimes": [optimum.to_dict() for optimum in self.regimes],
             "local_optima": [optimum.to_dict() for optimum in self.local_optima],
+            **self.details,
             "checks": self.checks,
             "warnings": self.warnings,
         }

@@ -20,4 +20,4 @@ def slopes(model: Statement, result: ModelResult, speeds: Mapping[str, float]) -
     with np.errstate(all="ignore"):
         equations, unknowns, values = compiled.conditions(result.point)
         found = total_slopes(equations, unknowns, figures, speeds, values, result.point.piece.rule)
-    return dict(zip(result.amounts(), found.tolist(), strict=True))
+    return dict(zip(result.amounts(), found.tolist(), strict=False))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
@@ -14,7 +14,8 @@ from symodels.derivation.formulas import Derivation
 from symodels.derivation.script import script
 from symodels.errors import InputError, excerpt, suggestion
 from symodels.models.own import reading
-from symodels.models.own.compiled import Compiled, implied_orders, value_of
+from symodels.models.own.compiled import Compiled, value_of
+from symodels.models.own.deriving import derivation
 from symodels.models.own.mesh import peaks
 from symodels.models.own.phases import recover, usage
 from symodels.models.own.reading import decimal
@@ -28,6 +29,9 @@ Given = Mapping[Any, Any] | None
 class Statement:
     """All of `Model` that needs no solver. `Model` describes the arguments."""
 
+    #: Models pickled in format version 1 have none.
+    definitions: Mapping[str, sp.Expr] = MappingProxyType({})
+
     def __init__(
         self,
         *,
@@ -37,6 +41,7 @@ class Statement:
         subject_to: Any = (),
         outputs: Mapping[str, Any] | None = None,
         phases: Sequence[Phase] | None = None,
+        define: Mapping[str, Any] | None = None,
     ) -> None:
         if (minimize is None) == (maximize is None):
             raise InputError("a model has one objective: give either minimize or maximize.")
@@ -45,6 +50,11 @@ class Statement:
         if not isinstance(outputs, Mapping | None):
             raise InputError(f"outputs must map names to expressions, not {excerpt(outputs)}.")
         figures = {str(n): expression(e, f"the output {n}") for n, e in (outputs or {}).items()}
+        if not isinstance(define, Mapping | None):
+            raise InputError(f"define must map names to expressions, not {excerpt(define)}.")
+        self.definitions = {
+            str(n): expression(e, f"the definition {n}") for n, e in (define or {}).items()
+        }
         stated = sp.Tuple(objective, *constraints)
         box, linked = reading.read_box(over, {s.name: s for s in stated.free_symbols})
         constraints = list(dict.fromkeys(constraints + linked))
@@ -93,22 +103,10 @@ class Statement:
         with np.errstate(all="ignore"):
             return value_of(compiled.declaration.objective, named, peaks(compiled, named))
 
-    def derive(self, *, truncate: int | None = None) -> Derivation:
+    def derive(self, case: str | int | None = None, *, truncate: int | None = None) -> Derivation:
         """The ODEs, levels, objective, gradient, optimality conditions and Hessian."""
         model = self._variant(truncate, False)
-        name = next(n for n in _names("TP" if model.maximize else "TC") if n not in self._symbols)
-        integers = [symbol for symbol, span in self.box.items() if span.step]
-        notes = [f"Derivatives hold {reading.listed(integers)} fixed."] if integers else []
-        notes += [truncation.note(truncate)] if truncate else []
-        bounds = {x: self.box[x].signed(x) for x in model.decisions}
-        implied = implied_orders(model, self.box, self._usage())
-        return Derivation(
-            model,
-            name=name,
-            note=" ".join(notes),
-            bounds=bounds,
-            implied=tuple(sp.Le(gap, 0, evaluate=False) for gap in implied),
-        )
+        return derivation(model, self.box, self._usage(), self.definitions, case, truncate)
 
     def source(self, *, truncate: int | None = None) -> str:
         """A Python module of NumPy functions: the objective, the constraints and derivatives."""
@@ -174,7 +172,3 @@ class Statement:
 
 def _exact(expr: sp.Expr) -> sp.Expr:
     return expr.xreplace({number: decimal(number) for number in expr.atoms(sp.Float)})
-
-
-def _names(stem: str) -> Iterable[str]:
-    return (stem + "U" * extra for extra in range(100))
