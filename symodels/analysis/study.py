@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import numbers
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -45,9 +46,16 @@ class Study:
         )
         self._solved = cache(self._solve)
         self.base = _trial(self._solved(problem))
-        self._dials = Dials(problem)
-        self.values = self._dials.usual | self._dials.extra
-        self.names = list(self._dials.usual) if vary is None else _read_names(vary, self.values)
+        stated = Dials(problem)
+        fair, self.note = problem.comparable(self._solved(problem))
+        # An input that the fair problem has replaced sets the span, and is varied as it was given.
+        given, kept = problem.inputs.given, fair.inputs.given
+        self._dials: dict[str, Dials] = defaultdict(
+            partial(Dials, fair) if self.note else lambda: stated
+        )
+        self._dials |= {name: stated for name in given if kept.get(name) != given[name]}
+        self.values = stated.usual | stated.extra
+        self.names = list(stated.usual) if vary is None else _read_names(vary, self.values)
 
     @cached_property
     def _outcomes(self) -> dict[tuple[str, float], Trial]:
@@ -57,7 +65,7 @@ class Study:
             for name in self.names:
                 for step in self.steps:
                     try:
-                        changed = self._dials.turned(name, 1 + step / 100)
+                        changed = self._dials[name].turned(name, 1 + step / 100)
                         outcomes[name, step] = _trial(self._solve(changed))
                     except InputError as error:
                         outcomes[name, step] = Trial(
@@ -95,7 +103,7 @@ class Study:
             return []
         rows = []
         for name in self.names:
-            (base, speeds), row = self._dials.speeds(name), dict[str, Any](parameter=name)
+            (base, speeds), row = self._dials[name].speeds(name), dict[str, Any](parameter=name)
             slopes = {} if speeds is None else base.slopes(self._solved(base), speeds)
             for figure, value in self.base.figures.items():
                 slope = slopes.get(figure, math.nan)
@@ -115,6 +123,7 @@ class Study:
         return {
             "model": self.problem.model,
             "base": to_json(summary),
+            "note": self.note,
             "rows": self.rows,
             "elasticities": self.elasticities,
         }

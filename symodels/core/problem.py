@@ -191,6 +191,10 @@ class Problem(Generic[Found]):
         """What tells a plan apart from others, besides its figures."""
         return None
 
+    def comparable(self, result: Found) -> tuple[Self, str | None]:
+        """The problem whose variations compare fairly with a result, and what was changed."""
+        return self, None
+
     def slopes(self, result: Found, speeds: Mapping[str, Any]) -> Mapping[str, float]:
         """How fast each of the `figures` changes while the numbers move at the given speeds."""
         return {}

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from symodels.analysis.study import Study
+from symodels.report.markup import paragraph
 from symodels.report.tornado import plot_tornado
 
 if TYPE_CHECKING:
@@ -30,6 +31,13 @@ class Sensitivity(pd.DataFrame):
         table = cls(table.astype(dict.fromkeys(numeric, float)) if study.rows else table)
         table._study = study
         return table
+
+    def __repr__(self) -> str:
+        return "\n".join(filter(None, [super().__repr__(), self._study.note]))
+
+    def _repr_html_(self) -> str | None:
+        table = super()._repr_html_()
+        return table and table + paragraph(self._study.note)
 
     @property
     def base(self) -> dict[str, float]:

@@ -156,6 +156,7 @@ def _checks(result: Solution) -> str:
 
 def _sensitivity(result: Solution, study: Study, asked: bool) -> str:
     blocks = [paragraph("This is of the exact model.")] * bool(result.truncate)
+    blocks.append(paragraph(study.note))
     if _is_large(result) and not asked:
         words = "A plan this large is solved again only for the inputs that are named with vary."
         blocks.append(paragraph(words))

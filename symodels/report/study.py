@@ -18,6 +18,8 @@ def study_text(study: Study) -> str:
         blocks[0] += "\n" + textwrap.fill(base.message, 100)
     if base.figures:
         blocks.append(table_text([{**base.figures, **({"case": base.case} if base.case else {})}]))
+    if study.note:
+        blocks.append(textwrap.fill(study.note, 100))
     if rows := change_rows(study):
         heading = "changes in percent" if base.figures else "variations"
         blocks.append(f"{heading}\n{annotated_table_text(rows, labels=2)}")

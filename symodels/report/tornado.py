@@ -70,7 +70,8 @@ def plot_tornado(study: Study, figure: str | None = None, ax: Axes | None = None
     ax.grid(axis="x", linewidth=0.4, alpha=0.6)
     ax.set_yticks(range(len(names)), names, parse_math=False)
     ax.set_xlabel(f"change in {figure.replace('_', ' ')} (%)", parse_math=False)
-    ax.set(ylim=(-0.6, len(names) - 0.4), title=f"{study.problem.model}: sensitivity")
+    title = f"{study.problem.model}: sensitivity" + ", over the plan's own span" * bool(study.note)
+    ax.set(ylim=(-0.6, len(names) - 0.4), title=title)
     if any(bars.values()) and len(study.steps) <= _MAX_LEGEND:
         ax.legend(title="change in input", loc="best")
     return ax

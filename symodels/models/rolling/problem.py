@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 from symodels.contract import Plot
 from symodels.core.notation import Notation
@@ -111,6 +111,16 @@ class RollingEOQ(OdeProblem):
         times = {f"first_{name}": found[name] for name in ("stockout", "end")}
         last = float(result.columns["end"][-1])
         return {"cost": found["cost"], "quantity": found["quantity"], **times, "last_end": last}
+
+    def comparable(self, result: Result) -> tuple[Self, str | None]:
+        if self.inputs.read["cycles"] is None or not result.objective:
+            return self, None
+        until = float(result.columns["end"][-1])
+        note = (
+            f"Every plan is made until t = {until:.6g}, where the base plan ends, with as many "
+            "cycles as that takes. Costs over other spans would not compare."
+        )
+        return self.replace(until=until, cycles=None), note
 
     def slopes(self, result: Result, speeds: Mapping[str, Any]) -> Mapping[str, float]:
         return slopes(self, result, speeds)
