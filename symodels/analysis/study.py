@@ -45,9 +45,8 @@ class Study:
             truncate=truncate
         )
         self._solved = cache(self._solve)
-        self.base = _trial(self._solved(problem))
-        stated = Dials(problem)
         fair, self.note = problem.comparable(self._solved(problem))
+        self.base, stated = _trial(self._solved(fair)), Dials(problem)
         # An input that the fair problem has replaced sets the span, and is varied as it was given.
         given, kept = problem.inputs.given, fair.inputs.given
         self._dials: dict[str, Dials] = defaultdict(

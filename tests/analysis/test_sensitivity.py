@@ -90,10 +90,21 @@ def test_the_restart_rests_on_the_jump():
 
 def test_the_square_root_law():
     problem = sm.RollingEOQ(demand=1300, order_cost=8, holding_cost=0.225, cycles=3)
-    assert list(problem.elasticities().quantity) == pytest.approx([0.5, 0.5, -0.5])
+    assert list(problem.elasticities().first_end) == pytest.approx([-0.5, 0.5, -0.5])
     table = problem.sensitivity("order_cost", by=50)
     assert isinstance(table, pd.DataFrame) and table.setting[0] == 12
-    assert table.quantity_change[0] == pytest.approx(100 * (math.sqrt(1.5) - 1))
+    assert table.first_end_change[0] == pytest.approx(100 * (math.sqrt(1.5) - 1))
+
+
+def test_rolling_plans_are_compared_over_one_span():
+    # Four cycles of 1 cost 1600. With holding four times as dear, eight of 0.5 cost 3200.
+    problem = sm.RollingEOQ(demand=100, order_cost=200, holding_cost=4, cycles=4)
+    table = problem.sensitivity(["holding_cost", "cycles"], by=300)
+    assert table.cost.tolist() == pytest.approx([3200, 6400])
+    assert table.last_end.tolist() == pytest.approx([4, 16])
+    assert problem.elasticities().cost.tolist() == pytest.approx([0.5, 0.5, 0.5])
+    assert "until t = 4," in repr(table) and "until t = 4," in table._repr_html_()
+    assert "until t = 12.38" in run("sensitivity", "rolling-example2", "--by", "50").out
 
 
 def test_the_full_table_compiles_nothing(monkeypatch):
@@ -166,6 +177,7 @@ def test_bad_options(options, words):
 
 def test_decay_that_is_infinite_at_the_start_has_elasticities():
     problem = sm.load("rolling-example2").replace(decay="0.025*t^(-0.5)", cycles=2)
-    up, down = (problem.replace(holding_cost=2 * f).solve().cost for f in (1.0001, 1 / 1.0001))
+    span = problem.replace(cycles=None, until=problem.solve().rows[-1]["end"])
+    up, down = (span.replace(holding_cost=2 * f).solve().cost for f in (1.0001, 1 / 1.0001))
     found = problem.elasticities("holding_cost").cost.iloc[0]
     assert found == pytest.approx(math.log(up / down) / (2 * math.log(1.0001)), rel=1e-5)
