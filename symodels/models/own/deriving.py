@@ -9,6 +9,7 @@ from symodels.errors import InputError
 from symodels.models.own import reading
 from symodels.models.own.compiled import implied_orders
 from symodels.models.own.reading import Range
+from symodels.models.own.written import Written
 from symodels.symbolic import truncation
 from symodels.symbolic.declaration import Declaration
 
@@ -20,6 +21,8 @@ def derivation(
     definitions: Mapping[str, sp.Expr],
     case: str | int | None,
     truncate: int | None,
+    written: Written | None = None,
+    values: Mapping[sp.Symbol, float] | None = None,
 ) -> Derivation:
     if case is not None:
         raise InputError("this model has no cases; derive it without one.")
@@ -37,6 +40,7 @@ def derivation(
         model,
         name=name,
         note=" ".join(notes),
+        values=values or {},
         bounds=bounds,
         implied=tuple(sp.Le(gap, 0, evaluate=False) for gap in implied),
     )
