@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import operator
+import threading
 from bisect import bisect_left
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any
@@ -41,6 +43,14 @@ CAREFUL_DIGITS = 100
 
 _Scope = dict[Any, Any]
 _MESH = object()
+_PRECISION = threading.RLock()
+
+
+@contextmanager
+def working(digits: int) -> Iterator[None]:
+    """Compute with so many digits. mpmath has one precision for all threads, so they take turns."""
+    with _PRECISION, mp.workdps(digits):
+        yield
 
 
 def _growth(n: Any, k: Any, z: Any) -> Any:
@@ -209,7 +219,7 @@ class Careful:
         given = [*(values[name] for name in self._names), *self._integrals(values, rule)]
         columns, keys = np.broadcast_arrays(*given), [*self._names, *self._stand_ins.values()]
         result = np.empty((len(self._functions), *(columns[0].shape if given else ())))
-        with mp.workdps(CAREFUL_DIGITS):
+        with working(CAREFUL_DIGITS):
             for index in np.ndindex(result.shape[1:]):
                 scope = {k: mp.mpf(float(c[index])) for k, c in zip(keys, columns, strict=True)}
                 result[:, *index] = [_real(function, scope) for function in self._functions]

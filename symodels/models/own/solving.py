@@ -78,7 +78,7 @@ def refined(
     norms = np.abs(jacobian * units).max(axis=1, initial=1e-300)
     inverse = np.linalg.pinv(np.nan_to_num(jacobian * units / norms[:, None]), rcond=1e-13)
     spare = precise.CAREFUL_DIGITS * (point.piece.program.compiler is not Kernel)
-    with mp.workdps(digits + precise.GUARD_DIGITS):
+    with precise.working(digits + precise.GUARD_DIGITS):
 
         def evaluate(exprs: Any, scaled: list[Any]) -> list[Any]:
             with mp.extradps(spare):
