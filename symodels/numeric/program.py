@@ -53,6 +53,7 @@ class Program:
         # No name of a user's symbol is like these, short of malice.
         self.flags = [sp.Symbol(f"side {i} ") for i in range(len(found))]
         self.rows = [*model.gaps, *self.guards]
+        self.moments: Sequence[Any] = ()
 
     def flagged(self, exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
         """The expressions with each guard replaced by its flag."""

@@ -53,6 +53,7 @@ class Compiled:
         usage: Mapping[str, sp.Expr],
         *,
         truncated: bool,
+        origins: Mapping[int, sp.Rel] | None = None,
     ) -> None:
         self.declaration, self.box, self.usage, self.truncated = declaration, box, usage, truncated
         sides = (side for c in declaration.constraints for side in c.args)
@@ -62,6 +63,7 @@ class Compiled:
         self.orders = list(gaps.values())
         added = tuple(sp.Le(gap, 0, evaluate=False) for gap in gaps)
         own = tuple(_closed(as_run_out(c), declaration.decisions) for c in declaration.constraints)
+        self.labels = [(origins or {}).get(k, c) for k, c in enumerate(declaration.constraints)]
         self.program = Program(replace(declaration, constraints=own + added))
 
     @cached_property
