@@ -25,6 +25,7 @@ from symodels.symbolic.nodes import (
     split,
     substitute,
 )
+from symodels.symbolic.primitives import degree
 
 _MAX_DEGREE = 8
 
@@ -110,25 +111,11 @@ def _by_pieces(f: Switch, x: sp.Symbol, lo: sp.Expr, hi: sp.Expr) -> sp.Expr | N
     return None if before is None or after is None else before + after
 
 
-def _degree(f: sp.Expr, x: sp.Symbol) -> float:
-    """The degree of a polynomial in `x`; infinite for anything else."""
-    if x not in free(f):
-        return 0
-    if f == x:
-        return 1
-    if f.is_Add or f.is_Mul:
-        degrees = [_degree(arg, x) for arg in f.args]
-        return max(degrees) if f.is_Add else sum(degrees)
-    if f.is_Pow and f.exp.is_Integer and f.exp > 0:
-        return int(f.exp) * _degree(f.base, x)
-    return float("inf")
-
-
 def _by_parts(f: sp.Expr, x: sp.Symbol, lo: sp.Expr, hi: sp.Expr, inner: bool) -> sp.Expr | None:
     """A primitive of a polynomial, alone or times an exponential or a `Growth`."""
-    others = [g for g in sp.Mul.make_args(f) if _degree(g, x) > _MAX_DEGREE]
+    others = [g for g in sp.Mul.make_args(f) if degree(g, x) > _MAX_DEGREE]
     polynomial = _without(f, others)
-    if _degree(polynomial, x) > (_MAX_DEGREE if inner else 1):
+    if degree(polynomial, x) > (_MAX_DEGREE if inner else 1):
         return None
     if len(others) == 1 and isinstance(others[0], Growth):
         n, k, z = others[0].args
