@@ -248,7 +248,7 @@ def _closed(f: sp.Expr, comb: sp.Expr | None, over: Over) -> sp.Expr:
     found, left, needed = [], [], Sides()
     for shape, polynomial in parts.items():
         own = Sides()
-        factor, polynomial = split(compact(polynomial), x)  # noqa: PLW2901
+        factor, polynomial = split(compact(polynomial), x)
         try:
             rule = definite if comb is None else summed
             found.append(factor * rule(polynomial, shape, Over(x, lo, hi, own)))

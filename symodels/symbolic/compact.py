@@ -188,6 +188,6 @@ def _upright(product: sp.Expr) -> tuple[int, sp.Expr]:
         if isinstance(factor, sp.log):
             above, below = sp.fraction(factor.args[0])
             if below != 1 and (above == 1 or (size(above), str(above)) > (size(below), str(below))):
-                sign, factor = -sign, sp.log(below / above)  # noqa: PLW2901
+                sign, factor = -sign, sp.log(below / above)
         factors.append(factor)
     return sign, sp.Mul(*factors)
