@@ -10,6 +10,7 @@ import sympy as sp
 
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.nodes import (
+    Computed,
     Growth,
     Int,
     Primitive,
@@ -38,6 +39,8 @@ def integral(f: sp.Expr, x: sp.Symbol, lo: sp.Expr, hi: sp.Expr, *, inner: bool 
     """
     if lo == hi or f == 0:
         return sp.S.Zero
+    if isinstance(f, Computed) and (known := f.between(x, lo, hi)) is not None:
+        return known
     closed = _closed(f, x, lo, hi, inner)
     if closed is not None:
         return closed

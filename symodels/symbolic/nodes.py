@@ -95,6 +95,17 @@ class Prime(Node):
     """``Prime(f(a, b), i, j, ...)``: an undefined function's derivative in arguments i, j, ..."""
 
 
+class Computed(Node):
+    """A function of its arguments that a numerical method evaluates, as finely as the rule says.
+
+    A subclass has ``fdiff``, and prints its own code and its own name.
+    """
+
+    def between(self, x: sp.Symbol, lo: sp.Expr, hi: sp.Expr) -> sp.Expr | None:
+        """The integral over `x`, if the node knows it."""
+        return None
+
+
 @lru_cache(CACHE_SIZE)
 def free(expr: sp.Basic) -> frozenset[sp.Symbol]:
     """The free symbols of an expression."""
@@ -111,6 +122,8 @@ def depth(expr: sp.Basic) -> int:
     """How deeply the integrals of an expression nest."""
     if isinstance(expr, Int):
         return max(1 + depth(expr.args[0]), *map(depth, expr.args[2:]))
+    if isinstance(expr, Computed):
+        return max(1, *map(depth, expr.args))
     return max(map(depth, expr.args), default=0)
 
 
