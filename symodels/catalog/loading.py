@@ -9,6 +9,9 @@ from symodels.catalog import CLASSES
 from symodels.core.problem import Problem, build
 from symodels.errors import InputError, excerpt, located, suggestion
 from symodels.files.problems import read_file, read_settings
+from symodels.inputs.keys import Interwoven
+
+_KINDS = {**CLASSES, "own": ("own.file", "FileProblem")}
 
 
 def load(file: str | os.PathLike[str]) -> Problem[Any]:
@@ -29,7 +32,9 @@ def read_keys(file: str | os.PathLike[str]) -> tuple[type[Problem[Any]], dict[st
     keys = read_file(name)
     with located(name):
         if "model" not in keys:
-            raise InputError(f"the key model is missing. Add one of: {', '.join(CLASSES)}.")
+            own = keys.keys() & {"minimize", "maximize", "decisions"}
+            mend = 'the line model = "own" at the top' if own else f"one of: {', '.join(_KINDS)}"
+            raise InputError(f"the key model is missing. Add {mend}.")
         with located("model"):
             kind = model_class(keys.pop("model"))
         return kind, keys
@@ -37,9 +42,9 @@ def read_keys(file: str | os.PathLike[str]) -> tuple[type[Problem[Any]], dict[st
 
 def model_class(name: Any) -> type[Problem[Any]]:
     word = str(name).strip().lower()
-    if word not in CLASSES:
-        raise InputError(f"{excerpt(name)} is not known. {suggestion(word, CLASSES)}")
-    package, kind = CLASSES[word]
+    if word not in _KINDS:
+        raise InputError(f"{excerpt(name)} is not known. {suggestion(word, _KINDS)}")
+    package, kind = _KINDS[word]
     return getattr(import_module(f"symodels.models.{package}"), kind)
 
 
@@ -47,5 +52,8 @@ def load_with(file: str, settings: Iterable[str]) -> Problem[Any]:
     """A problem file with ``KEY=VALUE`` settings, which may supply keys that the file lacks."""
     kind, keys = read_keys(file)
     changes = read_settings(settings)
+    if isinstance(kind, Interwoven):
+        with located(file):
+            return build(kind, kind.changed(keys, changes), file)
     lacking = {key.name: changes.get(key.name) for key in kind.keys}
     return build(kind, lacking | keys, file).replace(**changes)

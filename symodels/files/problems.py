@@ -7,6 +7,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,10 @@ from symodels.symbolic.grammar import normalise
 MAX_BYTES = 1_000_000
 
 _QUOTES = str.maketrans("\u201c\u201d\u201e\u2018\u2019", '"""\'\'')
-_BARE_KEY = re.compile(r"^[ \t]*(\w*[^\W\x00-\x7f]\w*)(?=[ \t]*=)", re.MULTILINE)
+_STRING_OR_KEY = re.compile(
+    r'''"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*'|\u201c[^\u201d\n]{0,10000}\u201d|#.*'''
+    r"|([\w-]++)(?=[ \t]*[=.\]])|[\w-]+"
+)
 
 
 def read_file(name: str) -> dict[str, Any]:
@@ -48,9 +52,19 @@ def _text(name: str) -> str:
     return text
 
 
+def _quoted(found: re.Match[str]) -> str:
+    """TOML wants quotes round a key that is not ASCII."""
+    return f'"{found[1]}"' if found[1] and not found[1].isascii() else found[0]
+
+
 def parse_toml(text: str) -> dict[str, Any]:
     """TOML, with pasted signs and quotes read as the typed ones and Greek keys allowed."""
-    text = _BARE_KEY.sub(r'"\1"', normalise(text.translate(_QUOTES))).rstrip("\x1a\x00")
+    text = normalise(text).rstrip("\x1a\x00")
+    if not text.isascii():
+        text = _STRING_OR_KEY.sub(_quoted, text)
+        with suppress(ValueError, RecursionError):
+            return tomllib.loads(text)  # curly quotes within a title are meant
+        text = _STRING_OR_KEY.sub(_quoted, text.translate(_QUOTES))
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -62,8 +76,8 @@ def parse_toml(text: str) -> dict[str, Any]:
         hint = "Write key = value, with formulas and words in double quotes"
         if re.search(r"=\s*-?\d+,\d", line):
             hint = "Write decimals with a point, and no thousands separator"
-        elif "overwrite" in str(error):
-            hint = "Give each key once"
+        elif "overwrite" in str(error) or "twice" in str(error):
+            hint = "Give each key once, and use no name twice"
         raise InputError(f"it is not valid TOML at {excerpt(line)}: {error}. {hint}.") from None
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
@@ -11,6 +12,7 @@ from symodels.errors import InputError, excerpt, located, suggestion
 from symodels.inputs.keys import REQUIRED, Function, Key, Number, needs
 from symodels.symbolic.formula import DECIMALS, evaluate
 
+_DEEPEST = 10
 _HINTS = {
     "e": " For Euler's number write exp(1).",
     "age": " Only decay may depend on age.",
@@ -55,7 +57,7 @@ class Inputs:
         for name in values.keys() - {key.name for key in keys}:
             choices = [*(key.name for key in keys), *(parameters if old else ["parameters"])]
             raise InputError(f"{excerpt(name)} is no key of {model}. {suggestion(name, choices)}")
-        given = {k.name: _frozen(values[k.name]) for k in keys if values.get(k.name) is not None}
+        given = {k.name: frozen(values[k.name]) for k in keys if values.get(k.name) is not None}
         missing = [k.name for k in keys if k.default is REQUIRED and k.name not in given]
         if missing:
             hint = " Keys go above the line [parameters]." * any(m in parameters for m in missing)
@@ -120,7 +122,30 @@ class Inputs:
         return values
 
 
-def _frozen(value: Any) -> Any:
+class Frozen(dict[str, Any]):
+    """A table of a problem file, which has a hash and cannot change."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Frozen, (dict(self),)
+
+    def _refuse(self, *args: Any, **keywords: Any) -> Any:
+        raise TypeError("a problem is immutable; use problem.replace(...)")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+
+def frozen(value: Any, depth: int = 0) -> Any:
     """Lists as tuples and NumPy's numbers as Python's, so that a problem cannot change."""
     value = value.tolist() if hasattr(value, "tolist") else value
-    return tuple(value) if isinstance(value, list) else value
+    if type(value) not in (list, tuple, dict):
+        return value
+    if depth > _DEEPEST:
+        raise InputError(f"lists and tables nest deeper than the limit of {_DEEPEST} levels.")
+    if isinstance(value, dict):
+        return Frozen({str(name): frozen(item, depth + 1) for name, item in value.items()})
+    items = tuple(v if type(v) in (int, float) else frozen(v, depth + 1) for v in value)
+    # `Inputs.of` knows an unchanged key by its identity.
+    return value if type(value) is tuple and all(map(operator.is_, items, value)) else items

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import sympy as sp
 
@@ -50,6 +50,17 @@ class Key:
         return {}
 
 
+@runtime_checkable
+class Interwoven(Protocol):
+    """A kind of problem whose keys name each other, so that they are read together."""
+
+    def changed(self, keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+        """The keys, ``parameters`` among them, after the changes of `Problem.replace`."""
+
+    def needed(self, keys: Mapping[str, Any], supplied: Collection[str] | None) -> set[str]:
+        """The parameters that the keys use. Given those `supplied`, any mistake is refused."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Number(Key):
     """A constant: a number, or a formula in parameters."""
@@ -88,6 +99,9 @@ class Function(Number):
     varies: bool = False
 
     def read(self, value: Any) -> Formula:
+        value = value.tolist() if hasattr(value, "tolist") else value
+        if isinstance(value, list | tuple) and value:
+            raise InputError(f"it must be a number or a formula, not a list. {_as_steps(value)}")
         return read_formula(value, self.variables)
 
     def slot(self, index: int) -> str:
@@ -192,6 +206,14 @@ class Choice(Key):
         if word not in self.options:
             raise InputError(f"{excerpt(value)} is not known. {suggestion(word, self.options)}")
         return word
+
+
+def _as_steps(values: Sequence[Any]) -> str:
+    """How a list with a value for each period is written as a formula."""
+    shown = [v if isinstance(v, str) and len(v) < 30 else excerpt(v, 30) for v in values[:60]]
+    steps = "".join(f"{value}, {end}, " for end, value in enumerate(shown[:-1], 1))
+    formula = f"piecewise({steps}{shown[-1]}{', ...' * (len(values) > len(shown))})"
+    return f'For one value in each unit of time, write "{formula}", which has the times between.'
 
 
 def _speed(tree: Tree, parameters: Mapping[str, float], name: str) -> float:

@@ -21,6 +21,9 @@ from symodels.errors import InputError, excerpt
 from symodels.symbolic.grammar import MAX_EXPONENT, NAME, Tree, parse
 from symodels.symbolic.nodes import Switch, larger, smaller, substitute
 
+#: How deeply `abs`, `min` and `max` may nest. Each level multiplies the work of deriving.
+MAX_CORNERS = 5
+
 Algebra = Mapping[str, Callable[..., Any]]
 
 
@@ -45,11 +48,11 @@ def algebra(library: Any, number: Callable[[float], Any], **special: Callable[..
 FLOATS = algebra(math, float, pow=math.pow)
 #: Numbers count as the decimals that were typed, not as their nearest floats.
 DECIMALS = algebra(mpmath, lambda value: mpmath.mpf(repr(value)))
-_SYMPY = algebra(
+SYMPY = algebra(
     sp, lambda value: sp.Rational(repr(value)), add=sp.Add, mul=sp.Mul, min=sp.Min, max=sp.Max
 )
 _WORKING = {
-    **_SYMPY,
+    **SYMPY,
     "abs": lambda x: Switch(x, -x, x),
     "min": lambda *args: reduce(smaller, args),
     "max": lambda *args: reduce(larger, args),
@@ -82,15 +85,15 @@ def finite_value(tree: Tree, names: Mapping[str, float]) -> float:
     return value
 
 
-def _subtrees(tree: Tree) -> Iterator[Tree]:
+def subtrees(tree: Tree) -> Iterator[Tree]:
     yield tree
     for arg in tree[1:]:
         if isinstance(arg, tuple):
-            yield from _subtrees(arg)
+            yield from subtrees(arg)
 
 
 def _names(tree: Tree) -> set[str]:
-    return {node[1] for node in _subtrees(tree) if node[0] == "name"}
+    return {node[1] for node in subtrees(tree) if node[0] == "name"}
 
 
 def _breakpoints(tree: Tree) -> Sequence[Tree]:
@@ -135,7 +138,7 @@ class Formula:
     @cached_property
     def switches(self) -> list[tuple[str, list[int]]]:
         """Each `ramp` or `piecewise` in the formula, with the slots of its breakpoints."""
-        found = (node for node in _subtrees(self.shape) if _breakpoints(node))
+        found = (node for node in subtrees(self.shape) if _breakpoints(node))
         return [(node[0], [slot[1] for slot in _breakpoints(node)]) for node in found]
 
     def template(self, slots: Sequence[sp.Expr], variables: Mapping[str, sp.Expr]) -> sp.Expr:
@@ -172,9 +175,9 @@ class Formula:
 
         def visit(tree: Tree, names: Mapping[str, sp.Expr]) -> sp.Expr:
             if tree[0] in ("name", "number"):
-                return evaluate(tree, names, _SYMPY)
+                return evaluate(tree, names, SYMPY)
             if tree[0] not in ("ramp", "piecewise"):
-                return _SYMPY[tree[0]](*(visit(arg, names) for arg in tree[1:]))
+                return SYMPY[tree[0]](*(visit(arg, names) for arg in tree[1:]))
             axis, points = self.variables[0], [visit(p, names) for p in _breakpoints(tree)]
             if tree[0] == "ramp":
                 plateau = visit(tree[1], {**names, axis: points[0]})
@@ -191,7 +194,7 @@ class Formula:
     def varies(self, tree: Tree) -> bool:
         return any(
             node[0] in ("ramp", "piecewise") or (node[0] == "name" and node[1] in self.variables)
-            for node in _subtrees(tree)
+            for node in subtrees(tree)
         )
 
     @cached_property
@@ -244,7 +247,7 @@ def _read_text(text: str, variables: tuple[str, ...]) -> Formula:
         raise InputError(f"{excerpt(text)} is not a finite number.")
     if "t" in formula.parameters or not (variables or formula.is_constant):
         raise InputError(f"{excerpt(text)} varies with time, but this key takes a constant.")
-    for node in _subtrees(formula.tree):
+    for node in subtrees(formula.tree):
         if any(map(formula.varies, _breakpoints(node))):
             raise InputError(f"the breakpoints of {node[0]} must be constants in {excerpt(text)}.")
     _check_size(formula, formula.tree, 1.0)

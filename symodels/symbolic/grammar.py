@@ -2,6 +2,9 @@
 
 A tree is a tuple: ``("number", 2.0)``, ``("name", "mu")``, or an operator or function
 followed by its arguments. Sums and products take any number of arguments.
+
+Model files add ``("call", name, time)``, ``("integral", f, variable, a, b)``, ``sum``, ``if``,
+``diff`` and ``mean``, and *tests*: a comparison such as ``("<=", a, b)``, ``and`` and ``or``.
 """
 
 from __future__ import annotations
@@ -9,6 +12,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
+from itertools import pairwise
 from typing import Any, NoReturn
 
 from symodels.errors import InputError, excerpt, suggestion
@@ -28,6 +32,18 @@ FUNCTIONS: dict[str, tuple[int, float]] = {
 }
 _USAGE = {"ramp": "ramp(rise, mu, gamma, fall)", "piecewise": "piecewise(f0, t1, f1, t2, f2, ...)"}
 
+#: What model files add. Unlike `FUNCTIONS`, these words may also be the names of parameters.
+FORMS = {
+    "integral": "integral(f, a, b) or integral(f, x, a, b)",
+    "sum": "sum(f, i, a, b)",
+    "if": "if(test, a, b) or if(test, a, test, b, c)",
+    "diff": "diff(f, x) or diff(f, x, y)",
+    "mean": "mean(f)",
+}
+COMPARISONS = ("<", "<=", ">", ">=", "=")
+TESTS = (*COMPARISONS, "and", "or")
+_SPELLINGS = {"==": "=", "\u2264": "<=", "\u2a7d": "<=", "\u2265": ">=", "\u2a7e": ">="}
+
 DASHES = "\u2212\u2010\u2011\u2012\u2013\u2014"
 _PASTED = str.maketrans(
     {
@@ -40,7 +56,7 @@ _PASTED = str.maketrans(
 _SUPERSCRIPT = re.compile("\u207b?[\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+")
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 NAME = re.compile(r"[^\W\d]\w*")
-_TOKEN = re.compile(rf"{_NUMBER}|{NAME.pattern}|\*\*|\S")
+_TOKEN = re.compile(rf"{_NUMBER}|{NAME.pattern}|\*\*|[<>=!]=|\S")
 
 
 def normalise(text: str) -> str:
@@ -53,21 +69,32 @@ def normalise(text: str) -> str:
 
 def parse(text: str) -> Tree:
     """The tree of a formula."""
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"the formula has {len(text):,} characters; the limit is {MAX_LENGTH:,}.")
-    parser = _Parser(normalise(text).strip())
-    tree = parser.sum()
-    if parser.next:
-        parser.unexpected()
-    return tree
+    return _Parser(text).whole()
+
+
+def parse_model(text: str, *, test: bool = False) -> Tree:
+    """The tree of a formula of a model file, or of a `test` such as ``0 <= t1 <= T``."""
+    parser = _ModelParser(text)
+    return parser.checked(parser.whole(), test)
 
 
 class _Parser:
     def __init__(self, text: str) -> None:
-        self.text = text
-        self.tokens = list(_TOKEN.finditer(text))
+        if (size := len(text)) > MAX_LENGTH:
+            raise InputError(f"the formula has {size:,} characters; the limit is {MAX_LENGTH:,}.")
+        self.text = normalise(text).strip()
+        self.tokens = list(_TOKEN.finditer(self.text))
         self.position = 0
         self.nesting = 0
+
+    def whole(self) -> Tree:
+        tree = self.expression()
+        if self.next:
+            self.unexpected()
+        return tree
+
+    def expression(self) -> Tree:
+        return self.sum()
 
     @property
     def next(self) -> str:
@@ -107,7 +134,7 @@ class _Parser:
 
     def atom(self) -> Tree:
         if self.take("("):
-            tree = self.sum()
+            tree = self.expression()
             self.close()
             return tree
         if re.fullmatch(_NUMBER, self.next):
@@ -127,15 +154,19 @@ class _Parser:
         if name not in FUNCTIONS:
             hint = "Write log." if name == "ln" else suggestion(name, FUNCTIONS)
             self.fail(f"{excerpt(name)} is no function. {hint} A product is {name[:30]}*(...)")
-        args = [self.sum()]
-        while self.take(","):
-            args.append(self.sum())
-        self.close()
+        args = self.arguments()
         least, most = FUNCTIONS[name]
         if not least <= len(args) <= most or (name == "piecewise" and len(args) % 2 == 0):
             usage = _USAGE.get(name, f"{name}(x)" if most == 1 else f"{name}(a, b), up to {most}")
             self.fail(f"{name} has {len(args)} argument{'s' * (len(args) > 1)}; write {usage}")
         return (name, *args)
+
+    def arguments(self) -> list[Tree]:
+        args = [self.expression()]
+        while self.take(","):
+            args.append(self.expression())
+        self.close()
+        return args
 
     def close(self) -> None:
         if not self.next:
@@ -151,7 +182,60 @@ class _Parser:
             mended = f"{self.text[max(0, at - 20) : at].rstrip()}*{self.text[at : at + 20]}"
             self.fail(f"a '*' is missing before {excerpt(self.next)}; write {mended!r}")
         hint = "; write decimals with a point, and no thousands separator" * (self.next == ",")
+        hint += "; group with round brackets" * (self.next in "[]{}")
         self.fail(f"{excerpt(self.next)} at position {at + 1} is not allowed there{hint}")
 
     def fail(self, reason: str) -> NoReturn:
         raise InputError(f"cannot read the formula {excerpt(self.text)}: {reason}.")
+
+
+class _ModelParser(_Parser):
+    def expression(self) -> Tree:
+        options = [self.conjunction()]
+        while self.take("or"):
+            options.append(self.conjunction())
+        return options[0] if len(options) == 1 else ("or", *options)
+
+    def conjunction(self) -> Tree:
+        parts = self.comparisons()
+        while self.take("and"):
+            parts += self.comparisons()
+        return parts[0] if len(parts) == 1 else ("and", *parts)
+
+    def comparisons(self) -> list[Tree]:
+        sides, signs = [self.sum()], []
+        while sign := self.take(*COMPARISONS, *_SPELLINGS):
+            signs.append(_SPELLINGS.get(sign, sign))
+            sides.append(self.sum())
+        return [(sign, *pair) for sign, pair in zip(signs, pairwise(sides), strict=True)] or sides
+
+    def call(self, name: str) -> Tree:
+        if name in FUNCTIONS:
+            return super().call(name)
+        args = self.arguments()
+        if name not in FORMS:
+            return ("call", name, *args)
+        if name == "integral" and len(args) == 3:
+            args.insert(1, ("name", "t"))
+        count = len(args)
+        fits = {"if": count > 1 and count % 2, "diff": 2 <= count <= 5, "mean": count == 1}
+        if not fits.get(name, count == 4):
+            self.fail(f"{name} has {count} argument{'s' * (count > 1)}; write {FORMS[name]}")
+        variables = {"integral": args[1:2], "sum": args[1:2], "diff": args[1:]}.get(name, ())
+        if any(variable[0] != "name" for variable in variables):
+            self.fail(f"the variable of {name} must be a plain name; write {FORMS[name]}")
+        return (name, *args)
+
+    def checked(self, tree: Tree, test: bool) -> Tree:
+        """The tree, provided that it has tests exactly where tests belong."""
+        kind, *args = tree
+        if test and kind not in TESTS:
+            self.fail("a comparison is missing, as in t1 <= T")
+        if kind in TESTS and not test:
+            mend = "leave out the name and '='" if kind == "=" else "write if(test, a, b)"
+            self.fail(f"'{kind}' makes a test where a number belongs; {mend}")
+        for i, arg in enumerate(args):
+            if isinstance(arg, tuple):
+                chooses = kind == "if" and i % 2 == 0 and i < len(args) - 1
+                self.checked(arg, chooses or kind in ("and", "or"))
+        return tree

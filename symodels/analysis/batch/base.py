@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 from symodels.contract import Solvable
 from symodels.errors import InputError, excerpt, located, suggestion
 from symodels.files.grids import folded
-from symodels.inputs.keys import REQUIRED, Daily, Key, needs
+from symodels.inputs.keys import REQUIRED, Daily, Interwoven, Key, needs
 from symodels.symbolic.grammar import normalise
 
 
@@ -36,6 +36,10 @@ class Base:
     def keys(self) -> dict[str, Key]:
         return {key.name: key for key in self.kind.keys}
 
+    @property
+    def _whole(self) -> dict[str, Any]:
+        return {**self.given, "parameters": self.parameters}
+
     def default(self, target: Target) -> Any:
         """What an empty cell stands for; None if nothing."""
         if target.is_parameter:
@@ -46,6 +50,9 @@ class Base:
     def names(self, cells: Iterable[tuple[str, Any]] = ()) -> set[str]:
         """The parameters: those with values, and those in the formulas here or in the cells."""
         names, keys = set(self.parameters), self.keys
+        if isinstance(self.kind, Interwoven):
+            with located(self.source):
+                return names | self.kind.needed(self._whole, None)
         for name, value in (*self.given.items(), *cells):
             with suppress(InputError, KeyError):  # reported with the file, or with the row
                 names |= needs(keys[name].read(value))
@@ -53,6 +60,11 @@ class Base:
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """With keys and parameters changed, as by `Problem.replace`."""
+        if isinstance(self.kind, Interwoven):
+            with located(self.source):
+                keys = self.kind.changed(self._whole, changes)
+                parameters = self.kind.read_parameters(keys.pop("parameters"))
+            return replace(self, given=keys, parameters=parameters)
         given, named = dict(self.given), dict(changes.get("parameters", {}))
         known = self.names(changes.items()) - self.keys.keys()
         for name in changes.keys() - {"parameters"}:
@@ -95,6 +107,9 @@ class Base:
         keys = {target.name for target in targets if not target.is_parameter}
         named = {target.name for target in targets if target.is_parameter}
         with located(self.source):
+            if isinstance(self.kind, Interwoven):
+                self.kind.needed(self._whole, named)
+                return
             for name in self.given.keys() - self.keys.keys():
                 hint = suggestion(name, [*self.keys, "parameters"])
                 raise InputError(f"{excerpt(name)} is no key of {self.kind.model}. {hint}")
