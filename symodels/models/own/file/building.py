@@ -16,7 +16,8 @@ from symodels.models.own.file.names import Names
 from symodels.models.own.file.paper import Player
 from symodels.models.own.file.values import Span, Typed
 from symodels.models.own.model import Model
-from symodels.symbolic.formula import SYMPY, finite_value
+from symodels.models.own.written import Written, WrittenPhase
+from symodels.symbolic.formula import SYMPY, finite_value, subtrees
 from symodels.symbolic.grammar import MAX_EXPONENT, Tree
 from symodels.symbolic.phase import Phase, PhaseIntegral, level, t
 
@@ -211,11 +212,57 @@ class Builder:
             name: self._definition(name, t, Scope())
             for name in (*paper.definitions, *paper.outputs)
         }
-        return Model(
+        model = Model(
             **self._arguments(paper.leader),
             outputs={name: named[name] for name in paper.outputs},
-            define=named,
+            define={name: e for name, e in named.items() if self.stands_alone(name)},
             phases=phases,
+        )
+        trees = (typed.tree for typed in (*paper.formulas.values(), *paper.leader.constraints))
+        if not any(node[0] == "diff" for tree in trees for node in subtrees(tree)):
+            model.written = self.writer.written(paper.leader)
+        return model
+
+    def stands_alone(self, name: str) -> bool:
+        """Whether a definition is a function of the time at most."""
+        return self.names.of(name).loose.keys().isdisjoint(["level", *self.names.variables])
+
+    @cached_property
+    def writer(self) -> Writer:
+        return Writer(self)
+
+
+class Writer(Builder):
+    """The same paper with its definitions and levels left as names, for people to read."""
+
+    def __init__(self, builder: Builder) -> None:
+        self.names, self.paper, self.symbols = builder.names, builder.paper, builder.symbols
+        self._known = {}
+
+    def _definition(self, name: str, time: sp.Expr, scope: Scope) -> sp.Expr:
+        reads_own_level = "level" in self.names.of(name, scope.rate).loose
+        if reads_own_level or name not in self.names.places or not self.stands_alone(name):
+            return super()._definition(name, time, scope)
+        return sp.Function(name)(time) if self.names.of(name).timed else sp.Symbol(name)
+
+    def _call(self, name: str, time: sp.Expr, scope: Scope) -> sp.Expr:
+        if name in self.paper.phases and name != scope.rate:
+            return sp.Function(name)(time)
+        return super()._call(name, time, scope)
+
+    def written(self, player: Player) -> Written:
+        paper, write = self.paper, self.expression
+        named = {**paper.definitions, **paper.outputs}
+        return Written(
+            write(player.objective),
+            tuple(r for typed in player.constraints for r in self.relations(typed)),
+            {name: write(typed) for name, typed in named.items() if self.stands_alone(name)},
+            {
+                name: WrittenPhase(
+                    write(start), write(end), write(rate, Scope(rate=name)), write(known), forward
+                )
+                for name, (start, end, rate, known, forward) in paper.phases.items()
+            },
         )
 
 

@@ -182,7 +182,7 @@ class Names:
             for _, name in tree[2:]:
                 if name in self.formulas:
                     raise InputError(
-                        f"{where}: diff takes a decision, a parameter or t, and {name} is a formula."
+                        f"{where}: diff takes a decision, a parameter or t; {name} is a formula."
                     )
             return replace(found, size=found.size * 2 ** (len(parts) - 1))
         if kind == "if":
@@ -266,7 +266,7 @@ class Names:
                 )
         constraints = [typed for player in self.paper.players for typed in player.constraints]
         for typed, rate in self._roots():
-            free = {"t", "level"} if rate else {"t"} if typed in constraints else set()
+            free = {"t", "level"} if rate or typed in constraints else set()
             within = self.variables if typed.where.startswith("phases.") else ()
             self._require_bound(typed, rate, {*free, *within})
         for claim in self.paper.claims.values():
@@ -280,7 +280,7 @@ class Names:
             fault = f"{typed.where}: {name}{f', from {at},' * (at != typed.where)}"
             if name == "level":
                 phase = next(iter(self.paper.phases), "NAME")
-                raise InputError(f"{fault} has a meaning only in a rate. Write {phase}(t).")
+                raise InputError(f"{fault} has no meaning outside a rate. Write {phase}(t).")
             if name == "t":
                 raise InputError(
                     f"{fault} is left outside an integral. Write integral(f, a, b), or put a time "
