@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import atexit
 import gc
-import io
 import os
 import sys
 import warnings
@@ -16,6 +15,7 @@ from symodels.cli.batch import batch
 from symodels.cli.derive import derive
 from symodels.cli.examples import examples
 from symodels.cli.fit import fit
+from symodels.cli.guards import Command, guarded_streams
 from symodels.cli.report import report
 from symodels.cli.sensitivity import sensitivity
 from symodels.cli.solve import solve
@@ -31,7 +31,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (examples, solve, derive, verify, sensitivity, report, batch, fit):
-    app.command()(_command)
+    app.command(cls=Command)(_command)
 
 
 def _show_version(wanted: bool) -> None:
@@ -61,12 +61,10 @@ def main(arguments: list[str] | None = None) -> None:
         atexit.register(gc.freeze)
         # Typer parses with Pydantic, which would search every installed package for plug-ins.
         os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
-        sys.stdout.reconfigure(encoding="utf-8")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)  # the output says so itself
+    with guarded_streams(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)  # the output says so itself
+        try:
             app(arguments, prog_name="symodels")
-    except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(2)
+        except InputError as error:
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(2)
