@@ -74,7 +74,8 @@ def batch(
     require_writable([out, schedules], [file, table])
     base = base_of(file).changed(read_settings(settings or []))
     dialect = Dialect(encoding, decimal, sheet=sheet)
-    outcomes = run(base, table, dialect, ignore or [], jobs, scheduler, sys.stderr.isatty())
+    book = next((str(path) for path in (out, schedules) if path and is_workbook(path)), None)
+    outcomes = run(base, table, dialect, ignore or [], jobs, scheduler, sys.stderr.isatty(), book)
     if out:
         save(outcomes, out)
         if not (is_workbook(out) or schedules or outcomes.wide()):

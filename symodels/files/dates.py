@@ -35,12 +35,14 @@ _TIME = re.compile(
 _WEEKDAY = re.compile(
     r"^(?:(?:mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son)[a-z]*|mo|di|mi|do|fr|sa|so)\b[.,\s]*"
 )
-_EXCEL_ZERO = date(1899, 12, 30)
+EXCEL_ZERO = date(1899, 12, 30)
 
 
-def read_dates(cells: Sequence[Any], order: str | None = None) -> list[date | None]:
+def read_dates(
+    cells: Sequence[Any], order: str | None = None, epoch: date = EXCEL_ZERO
+) -> list[date | None]:
     """The date in each cell, or None. One order of day, month and year must suit all cells."""
-    found = [_readings(cell) for cell in cells]
+    found = [_readings(cell, epoch) for cell in cells]
     open_ = [
         (cell, each) for cell, each in zip(cells, found, strict=True) if isinstance(each, dict)
     ]
@@ -75,7 +77,7 @@ def _order(cells: list[tuple[Any, dict[str, date]]]) -> str:
     return fitting[0]
 
 
-def _readings(cell: Any) -> date | dict[str, date] | None:
+def _readings(cell: Any, epoch: date) -> date | dict[str, date] | None:
     """A date, or the dates that it may be by the order of its parts."""
     if isinstance(cell, date):
         return cell.date() if isinstance(cell, datetime) else cell
@@ -83,7 +85,7 @@ def _readings(cell: Any) -> date | dict[str, date] | None:
         cell = f"{cell:.12g}"
     text = _WEEKDAY.sub("", _TIME.sub("", str(cell)[:80].strip().lstrip("'").lower()))
     if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text):
-        return _EXCEL_ZERO + timedelta(int(text[:5]))
+        return epoch + timedelta(int(text[:5]))
     if re.fullmatch(r"\d{8}|\d{4}-?w\d\d(-?\d)?", text):
         try:
             return date.fromisoformat(text.upper())
@@ -104,19 +106,26 @@ def _readings(cell: Any) -> date | dict[str, date] | None:
     return {order: day for order, day in options.items() if day}
 
 
-def _named(parts: list[str], words: list[str], text: str) -> date | None:
+def month_number(word: str) -> int | None:
+    """The month that a name or its start stands for."""
+    word = word.lower()
     months = [
-        str(number)
+        number
         for number, names in enumerate(_MONTHS, 1)
-        if len(words[0]) > 2 and any(name.startswith(words[0]) for name in names.split())
+        if len(word) > 2 and any(name.startswith(word) for name in names.split())
     ]
-    if len(words) > 1 or len(months) != 1 or len(parts) not in (1, 2):
+    return months[0] if len(months) == 1 else None
+
+
+def _named(parts: list[str], words: list[str], text: str) -> date | None:
+    month = month_number(words[0])
+    if len(words) > 1 or not month or len(parts) not in (1, 2):
         return None
     if len(parts) == 1:  # Mar-19 is how a spreadsheet shows a month; 19 Mar has no year
         has_year = len(parts[0]) == 4 or re.fullmatch(r"\D+-\d\d", text)
-        return _date(parts[0], months[0], "1") if has_year else None
+        return _date(parts[0], str(month), "1") if has_year else None
     day, year = parts[::-1] if len(parts[0]) == 4 else parts
-    return _date(year, months[0], day)
+    return _date(year, str(month), day)
 
 
 def _date(year: str, month: str, day: str) -> date | None:

@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from datetime import date, datetime, time
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -16,10 +17,12 @@ from numpy.typing import NDArray
 
 from symodels.errors import InputError, excerpt, located, suggestion
 from symodels.files import grids
-from symodels.files.dates import ORDERS, read_dates
+from symodels.files.dates import EXCEL_ZERO, ORDERS, read_dates
 from symodels.files.disk import read_bytes
-from symodels.files.grids import folded
+from symodels.files.grids import Uncomputed, folded
 from symodels.files.numerals import readings
+from symodels.files.output import unguarded
+from symodels.files.workbooks import read_workbook
 
 MAX_BYTES = 50_000_000
 
@@ -61,6 +64,10 @@ class Table:
         Why a row cannot be read, by position.
     notes : list of str
         What the reader assumed.
+    sheets, origins : array or None
+        Each row's sheet and its position there, in a table that was put together.
+    merged : dict or None
+        For a column, which cells got their value from a merged block.
     """
 
     columns: dict[str, Array]
@@ -73,10 +80,15 @@ class Table:
     code_page: str | None = None
     faults: dict[int, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    epoch: date = EXCEL_ZERO
+    sheets: Array | None = None
+    origins: Array | None = None
+    merged: dict[str, Array] | None = None
 
     def where(self, position: int) -> str:
-        line = "" if self.lines is None else f" (line {self.lines[position]})"
-        return f"row {position + 1}{line}"
+        sheet = "" if self.sheets is None else f"sheet {self.sheets[position]}, "
+        line = "" if self.lines is None else f" ({sheet}line {self.lines[position]})"
+        return f"row {(position if self.origins is None else self.origins[position]) + 1}{line}"
 
     def find(self, name: str) -> str:
         """The column of that name, whatever its letter case and spaces."""
@@ -111,8 +123,11 @@ class Table:
         cells = self.columns[name]
         if self.source is None:
             return cells
-        texts = [re.sub(r'^="(.*)"$', r"\1", c) if c[:1] == "=" else c for c in map(str, cells)]
-        texts = [text.replace("\xa0", " ") for text in texts]
+        for i in (i for i, cell in enumerate(cells) if isinstance(cell, Uncomputed)):
+            raise InputError(f"{self.where(i)}: {name}: {cells[i].complaint}")
+        texts = list(map(_label, cells))
+        if self.delimiter:
+            texts = list(map(unguarded, texts))
         self.require_legible(texts)
         return np.array(texts, object)
 
@@ -169,13 +184,21 @@ class Table:
         places: dict[Any, int] = {}
         codes = [places.setdefault(cell, len(places)) for cell in cells.tolist()]
         with located(f"column {name}"):
-            return np.array(read_dates(list(places), self.dialect.dates), "datetime64[D]")[codes]
+            found = read_dates(list(places), self.dialect.dates, self.epoch)
+        return np.array(found, "datetime64[D]")[codes]
 
     def is_empty(self, name: str) -> Array:
         cells = self.columns[name]
         if cells.dtype.kind == "O":
             return np.array([isinstance(cell, str) and not cell for cell in cells], bool)
         return cells != cells
+
+
+def _label(cell: Any) -> str:
+    if isinstance(cell, datetime) and cell.time() == time():
+        return cell.date().isoformat()  # a workbook stores a date as its midnight
+    text = str(cell).replace("\xa0", " ")
+    return re.sub(r'^="(.*)"$', r"\1", text) if text[:1] == "=" else text
 
 
 def _number(cell: Any) -> float:
@@ -187,10 +210,13 @@ def _number(cell: Any) -> float:
         return np.inf
 
 
-def read_table(table: Any, expected: Iterable[str] = (), dialect: Dialect | None = None) -> Table:
+def read_table(
+    table: Any, expected: Iterable[str] = (), dialect: Dialect | None = None, *, join: bool = False
+) -> Table:
     """Read a file, a DataFrame or whatever makes one.
 
-    The `expected` column names help to tell the header from a title above it.
+    The `expected` column names help to tell the header from a title above it. With `join`, a
+    workbook's sheets that have one header are one table, with their names in a column `sheet`.
     """
     dialect = dialect or Dialect()
     if not isinstance(table, str | os.PathLike):
@@ -200,19 +226,48 @@ def read_table(table: Any, expected: Iterable[str] = (), dialect: Dialect | None
         data = read_bytes(Path(source), MAX_BYTES)
         if data.startswith(b"\xd0\xcf\x11\xe0"):
             raise InputError("it is an old or encrypted Excel file. Save it as xlsx or CSV.")
-        if data.startswith(b"PK\x03\x04"):
-            grid = grids.read_workbook(data, names, dialect.sheet)
-        else:
-            grid = grids.read_text(data, names, dialect.encoding)
-        return _from_grid(grid, source, dialect)
+        if not data.startswith(b"PK\x03\x04"):
+            return _from_grid(
+                grids.read_text(data, names, dialect.encoding), source, dialect, names
+            )
+        sheets, notes = read_workbook(data, names, dialect.sheet, join)
+        parts = {str(grid.sheet): _from_grid(grid, source, dialect, names) for grid in sheets}
+        whole = _joined(parts) if len(parts) > 1 else parts.popitem()[1]
+        whole.notes[:0] = notes
+        return whole
 
 
-def _from_grid(grid: grids.Grid, source: str, dialect: Dialect) -> Table:
+def _joined(parts: dict[str, Table]) -> Table:
+    tables = list(parts.values())
+    first, sizes = tables[0], [table.size for table in tables]
+    names: dict[str, str] = {}
+    for name in (name for table in tables for name in table.columns):
+        names.setdefault(folded(name), name)
+    grids.require_size(sum(sizes), len(names))
+    whole = Table({}, sum(sizes), first.dialect, first.source, delimiter=None, epoch=first.epoch)
+    whole.lines = np.concatenate([np.asarray(table.lines) for table in tables])
+    whole.sheets = np.repeat(np.array(list(parts), object), sizes)
+    whole.origins = np.concatenate([np.arange(size) for size in sizes])
+    whole.columns = {name: np.full(whole.size, "", object) for name in names.values()}
+    whole.merged = {}
+    for (sheet, table), end in zip(parts.items(), np.cumsum(sizes), strict=True):
+        rows = slice(end - table.size, end)
+        for name, cells in table.columns.items():
+            whole.columns[names[folded(name)]][rows] = cells
+        for name, flags in (table.merged or {}).items():
+            whole.merged.setdefault(names[folded(name)], np.zeros(whole.size, bool))[rows] = flags
+        whole.notes += [f"Sheet {sheet}: {note}" for note in table.notes]
+    if "sheet" not in names:
+        whole.columns["sheet"] = whole.sheets
+    return whole
+
+
+def _from_grid(grid: grids.Grid, source: str, dialect: Dialect, expected: set[str]) -> Table:
     if not grid.rows:
         raise InputError("it is empty. A table has a header, and a row below it for each entry.")
     first = grid.rows[0][1]
     rows = [row for row in grid.rows[1:] if row[1] != first]  # joined files repeat the header
-    header = [" ".join(str(cell).replace("\ufeff", "").split()) for cell in first]
+    header = [" ".join(unguarded(_label(cell)).replace("\ufeff", "").split()) for cell in first]
     while header and not header[-1]:
         header.pop()
     width, notes = len(header), []
@@ -221,23 +276,51 @@ def _from_grid(grid: grids.Grid, source: str, dialect: Dialect) -> Table:
     if len(rows) > 2 and _TOTAL.fullmatch(str(next(c for c in rows[-1][1] if c != ""))):
         notes.append(f"Line {rows.pop()[0]} is a total, and was left out.")
     grids.require_size(len(rows), width)
-    _require_distinct([name for name in header if name])
+    header = _numbered(header, expected, notes)
     cells = np.full((len(rows), width), "", object)
     table = Table({}, len(rows), dialect, source, np.array([line for line, _ in rows], int))
     table.delimiter, table.code_page, table.notes = grid.delimiter, grid.code_page, notes
+    table.epoch, beyond = grid.epoch, []
     for i, (_, row) in enumerate(rows):
         cells[i, : len(row)] = row[:width]
         if len(row) > width and any(cell != "" for cell in row[width:]):
-            hint = f" Put quotes around a cell that holds {grid.delimiter!r}." * bool(
-                grid.delimiter
-            )
-            table.faults[i] = f"it has more cells than the header has names.{hint}"
+            beyond.append(i)
+    if grid.delimiter:
+        hint = f"Put quotes around a cell that holds {grid.delimiter!r}."
+        table.faults = dict.fromkeys(beyond, f"it has more cells than the header has names. {hint}")
+    elif beyond:
+        line = rows[beyond[0]][0]
+        notes.append(f"Cells to the right of the header, first in line {line}, were left out.")
+    table.merged = {
+        header[j]: np.array([(line, j) in grid.merged for line, _ in rows], bool)
+        for j in {j for _, j in grid.merged if j < width and header[j]}
+    }
     for j, name in enumerate(header):
         if name:
             table.columns[name] = cells[:, j]
         elif (cells[:, j] != "").any():
             table.notes.append(f"Column {j + 1} has no name, and was left out.")
     return table
+
+
+def _numbered(header: list[str], expected: set[str], notes: list[str]) -> list[str]:
+    """Names made distinct as ``day (2)``. One that is in use may recur only in a table beside."""
+    places: dict[str, list[int]] = {}
+    for j, name in enumerate(header):
+        places.setdefault(name, []).append(j)
+    names = list(header)
+    for name, (first, *others) in places.items():
+        for count, j in enumerate(others if name else [], 2):
+            names[j] = f"{name} ({count})"
+            if folded(name) in expected and all(header[first:j]):
+                raise _twice(name)
+            if folded(name) in expected:
+                notes.append(
+                    f"Column {j + 1} is also called {excerpt(name)}. It stands apart from the "
+                    f"table, and was named {excerpt(names[j])}."
+                )
+    _require_distinct([name for name in names if name])
+    return names
 
 
 def _holds_units(header: list[str], row: list[Any]) -> bool:
@@ -270,9 +353,10 @@ def _from_frame(data: Any, dialect: Dialect) -> Table:
             named.append((str(name or "date"), frame.index.get_level_values(level).to_series()))
     columns = {}
     for name, column in named:
-        if isinstance(column.dtype, pd.PeriodDtype):
+        is_id = folded(name) == "id"  # an id comes back as it went in
+        if isinstance(column.dtype, pd.PeriodDtype) and not is_id:
             column = column.dt.start_time
-        if isinstance(column.dtype, pd.DatetimeTZDtype):
+        if isinstance(column.dtype, pd.DatetimeTZDtype) and not is_id:
             column = column.dt.tz_localize(None)
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufM":
             columns[name] = column.to_numpy()
@@ -285,5 +369,9 @@ def _require_distinct(names: Sequence[str]) -> None:
     seen = set()
     for name in names:
         if name in seen:
-            raise InputError(f"the column {excerpt(name)} appears twice. Keep one.")
+            raise _twice(name)
         seen.add(name)
+
+
+def _twice(name: str) -> InputError:
+    return InputError(f"the column {excerpt(name)} appears twice. Keep one.")

@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 
 from symodels import InputError
-from symodels.files import grids, tables
+from symodels.files import tables, workbooks
 from symodels.files.dates import read_dates
 from symodels.files.numerals import readings
 from symodels.files.output import write_table
@@ -153,7 +153,7 @@ def test_files_past_the_limits_are_refused(tmp_path, read, monkeypatch):
         file.truncate(tables.MAX_BYTES + 1)
     with pytest.raises(InputError, match="50 MB"):
         read_table(tmp_path / "big.csv")
-    monkeypatch.setattr(grids, "MAX_UNPACKED", 1000)
+    monkeypatch.setattr(workbooks, "MAX_UNPACKED", 1000)
     with pytest.raises(InputError, match="unpacks"):
         read(SAVED["xlsx"])
 

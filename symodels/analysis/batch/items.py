@@ -12,7 +12,7 @@ import numpy as np
 from symodels.analysis.batch.base import Base, Target
 from symodels.contract import Solvable
 from symodels.errors import InputError, excerpt, located
-from symodels.files.grids import folded
+from symodels.files.grids import Uncomputed, folded
 from symodels.files.problems import parse_toml
 from symodels.files.tables import Array, Table
 from symodels.inputs.keys import Number
@@ -51,7 +51,8 @@ class Items:
         self.base, self.table = base, table
         with located(table.source):
             skipped = {table.find(name) for name in ignore}
-            names = [name for name in table.columns if name not in skipped]
+            # A name that appears twice is read as "name (2)".
+            names = [n for n in table.columns if not skipped & {n, re.sub(r" \(\d+\)$", "", n)}]
             self.ids = self._ids(next((n for n in names if folded(n) == "id"), None))
             self.columns = self._columns([name for name in names if folded(name) != "id"])
         base.check(self.columns)
@@ -133,6 +134,8 @@ class Items:
             if kind == _NUMBER:
                 number = float(column.numbers[position])
                 cells[target] = int(number) if number % 1 == 0 and abs(number) < 1e15 else number
+            elif isinstance(cell, Uncomputed):
+                raise InputError(f"{target.name}: {cell.complaint}")
             elif isinstance(cell, str) and cell.startswith("["):
                 with located(target.name):
                     cells[target] = parse_toml(f"list = {cell}")["list"]

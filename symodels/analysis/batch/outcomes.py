@@ -47,7 +47,7 @@ class Outcomes:
 
     def records(self) -> Iterator[dict[str, Any]]:
         """Each result as ``--json`` prints it."""
-        for position, name in enumerate(self.items.ids.tolist()):
+        for position, name in enumerate(values_of(self.items.ids)):
             record = {"id": to_json(name), **self.result(position).to_dict()}
             if record["status"] == "invalid":
                 record["checks"]["passed"] = False
@@ -127,7 +127,19 @@ class Outcomes:
         return [*self.summary, *names], spread()
 
 
+def values_of(column: Array) -> list[Any]:
+    """Python values. NumPy would give dates in nanoseconds as integers."""
+    if column.dtype.kind != "M":
+        return column.tolist()
+    import pandas as pd
+
+    moments = pd.DatetimeIndex(column)
+    is_whole = (moments.dropna() == moments.dropna().normalize()).all()
+    return list(moments.date if is_whole else moments)
+
+
 def rows_of(columns: dict[str, Array]) -> Iterator[tuple[Any, ...]]:
     """Rows of plain Python values, made a block at a time."""
     for start in range(0, len(columns["id"]), 10_000):
-        yield from zip(*(c[start : start + 10_000].tolist() for c in columns.values()), strict=True)
+        block = (values_of(column[start : start + 10_000]) for column in columns.values())
+        yield from zip(*block, strict=True)

@@ -38,7 +38,10 @@ class Plans(pd.DataFrame):
     def result(self, id: Any) -> Any:
         """One item's full result, with its checks and its plot."""
         items = self._outcomes.items
-        found = np.flatnonzero(items.ids.astype(str) == str(id)).tolist()
+        matches = items.ids.astype(str) == str(id)
+        if items.ids.dtype.kind == "M":
+            matches = pd.DatetimeIndex(items.ids) == id
+        found = np.flatnonzero(matches).tolist()
         if len(found) != 1:
             raise InputError(f"{len(found) or 'no'} rows have the id {excerpt(id)}.")
         result = self._outcomes.result(found[0])

@@ -14,11 +14,13 @@ from symodels.analysis.batch.outcomes import Outcomes
 from symodels.analysis.batch.workers import Workers, workers
 from symodels.contract import Solution, Solutions
 from symodels.errors import InputError, excerpt, located
+from symodels.files.output import SHEET_ROWS
 from symodels.files.tables import Dialect, read_table
 
 # The tasks do not depend on the number of workers, so a row is solved the same way anywhere.
 _SINGLE_ROWS = 8
 _LEAST_GROUP = 4
+_SAMPLED_ROWS = 9
 
 Advance = Callable[[int], None]
 
@@ -31,12 +33,16 @@ def run(
     jobs: int,
     scheduler: Any,
     progress: bool,
+    workbook: str | None = None,
 ) -> Outcomes:
+    """Solve every row, unless the schedules are too long for the `workbook` that will take them."""
     table = read_table(source, ["id", *base.keys, *base.names()], dialect)
     if table.source and not table.size:
         with located(table.source):
             raise InputError("it has a header, but no rows.")
     items = Items(base, table, [ignore] if isinstance(ignore, str) else ignore)
+    if workbook:
+        _require_room(items, workbook)
     with workers(jobs, scheduler) as pool, _progress(table.size, progress) as advance:
         solved = _together(items, pool, advance)
         left = np.ones(table.size, bool)
@@ -44,6 +50,19 @@ def run(
             left[part.items] = False
         results = _one_by_one(items, np.flatnonzero(left).tolist(), pool, advance)
     return Outcomes(items, solved, results, list(dict.fromkeys([*table.notes, *pool.notes])))
+
+
+def _require_room(items: Items, workbook: str) -> None:
+    """Judge the length of all schedules by a few rows, spread over the table."""
+    size = items.table.size
+    sample = np.linspace(0, size - 1, min(size // 50, _SAMPLED_ROWS)).astype(int).tolist()
+    results = _one_by_one(items, sample, Workers(), lambda count: None).values()
+    lengths = [len(result.rows) for result in results if result.status != "invalid"]
+    if lengths and (needed := int(np.median(lengths)) * size) > SHEET_ROWS:
+        raise InputError(
+            f"{workbook}: the schedules would take about {needed:,} rows, and a sheet holds "
+            f"{SHEET_ROWS:,}. Nothing was solved. Write CSV: -o F.csv --schedules G.csv."
+        )
 
 
 def _together(items: Items, pool: Workers, advance: Advance) -> list[Solutions]:

@@ -11,7 +11,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +21,7 @@ from symodels.version import __version__
 #: Seconds to wait for a scheduler, and for a cluster without workers to get one.
 CONNECT_SECONDS = 10
 PATIENCE_SECONDS = 30
+_ANSWER_SECONDS = 5
 
 # A Dask worker runs tasks in threads, and neither SymPy's caches nor warning filters allow that.
 _ONE_AT_A_TIME = threading.Lock()
@@ -30,6 +31,20 @@ def _run(function: Callable[[Any], Any], task: Any) -> Any:
     with _ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)  # each row has its status
         return function(task)
+
+
+def _within(seconds: float, call: Callable[[], Any]) -> Any:
+    """A call's value, or TimeoutError. Dask itself waits for ever for a scheduler that froze."""
+    outcome: Future[Any] = Future()
+
+    def attempt() -> None:
+        try:
+            outcome.set_result(call())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=attempt, daemon=True).start()
+    return outcome.result(seconds)
 
 
 @dataclass
@@ -132,21 +147,27 @@ def _cluster(scheduler: Any) -> Iterator[Workers]:
 
     def is_staffed() -> bool:
         try:
-            return bool(client.status == "running" and client.nthreads())
-        except OSError:
+            return bool(client.status == "running" and _within(_ANSWER_SECONDS, client.nthreads))
+        except OSError:  # which a TimeoutError is
             return False
 
     try:
-        _require_workers(client)
+        try:
+            _within(PATIENCE_SECONDS + CONNECT_SECONDS, lambda: _require_workers(client))
+        except OSError:
+            yield Workers(notes=["The cluster stopped answering, so this process solved the rows."])
+            return
         executor = client.get_executor(pure=False)
         try:
             yield Workers(executor, is_staffed)
         finally:
             if client.status == "running":
-                executor.shutdown(wait=False)
+                with suppress(OSError):
+                    _within(_ANSWER_SECONDS, lambda: executor.shutdown(wait=False))
     finally:
         if client is not scheduler:
-            client.close()
+            with suppress(OSError):
+                client.close(timeout=_ANSWER_SECONDS)
 
 
 def _require_workers(client: Any) -> None:
