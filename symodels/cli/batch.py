@@ -75,17 +75,18 @@ def batch(
     base = base_of(file).changed(read_settings(settings or []))
     dialect = Dialect(encoding, decimal, sheet=sheet)
     book = next((str(path) for path in (out, schedules) if path and is_workbook(path)), None)
-    outcomes = run(base, table, dialect, ignore or [], jobs, scheduler, sys.stderr.isatty(), book)
+    outcomes = run(base, table, dialect, ignore or [], jobs, scheduler, True, book)
     if out:
         save(outcomes, out)
         if not (is_workbook(out) or schedules or outcomes.wide()):
             outcomes.notes.append(f"The schedules are too long for {out}; give --schedules.")
     if schedules:
         save_schedules(outcomes, schedules)
-    costs = outcomes.summary["cost"]
+    word = base.kind.figure_names[0]
+    costs = outcomes.summary[word]
     total = float(costs[costs == costs].sum())
     if json:
-        print(f'{{"cost": {dumps(total)}, "warnings": {dumps(outcomes.notes)}, "results": [')
+        print(f'{{"{word}": {dumps(total)}, "warnings": {dumps(outcomes.notes)}, "results": [')
         for i, record in enumerate(outcomes.records(), 1):
             print(dumps(record, allow_nan=False) + "," * (i < len(outcomes)))
         print("]}")
@@ -115,7 +116,8 @@ def _text(outcomes: Outcomes, total: float, saved: Path | None) -> str:
     if len(outcomes) > _SHOWN:
         lines.append(f"and {len(outcomes) - _SHOWN:,} more")
     counts = ", ".join(f"{n:,} {status}" for status, n in Counter(summary["status"]).items())
-    lines += ["", f"{outcomes.items.base.kind.model}: {counts}; total cost {total:.2f}"]
+    kind = outcomes.items.base.kind
+    lines += ["", f"{kind.model}: {counts}; total {kind.figure_names[0]} {total:.2f}"]
     remarks = summary["warnings"].copy()
     partial = summary["status"] == "partial"
     remarks[partial] = summary["message"][partial]
@@ -123,5 +125,5 @@ def _text(outcomes: Outcomes, total: float, saved: Path | None) -> str:
     lines += [f"warning: {summary['id'][i]}: {remarks[i]}" for i in noted[:5]]
     if len(noted) > 5:
         lines.append(f"and warnings for {len(noted) - 5:,} more")
-    lines.append(f"wrote {saved}" if saved else "Give -o F.csv or --json for the schedules.")
+    lines.append(f"wrote {saved}" if saved else "Give -o F.csv or --json for the full results.")
     return "\n".join(lines)

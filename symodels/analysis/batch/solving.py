@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from symodels.contract import Solution, Solutions
 from symodels.errors import InputError, excerpt, located
 from symodels.files.output import SHEET_ROWS
 from symodels.files.tables import Dialect, read_table
+from symodels.progress import progress
 
 # The tasks do not depend on the number of workers, so a row is solved the same way anywhere.
 _SINGLE_ROWS = 8
@@ -32,7 +32,7 @@ def run(
     ignore: Collection[str],
     jobs: int,
     scheduler: Any,
-    progress: bool,
+    shown: bool,
     workbook: str | None = None,
 ) -> Outcomes:
     """Solve every row, unless the schedules are too long for the `workbook` that will take them."""
@@ -43,7 +43,10 @@ def run(
     items = Items(base, table, [ignore] if isinstance(ignore, str) else ignore)
     if workbook:
         _require_room(items, workbook)
-    with workers(jobs, scheduler) as pool, _progress(table.size, progress) as advance:
+    with (
+        workers(jobs, scheduler) as pool,
+        progress("solving", total=table.size, shown=shown) as advance,
+    ):
         solved = _together(items, pool, advance)
         left = np.ones(table.size, bool)
         for part in solved:
@@ -123,17 +126,3 @@ def _solve_rows(task: tuple[Base, list[tuple[int, Changes]]]) -> dict[int, Solut
         except Exception as error:  # one row must not cost the others their results
             found[position] = f"the solver failed on it with {excerpt(error, 200)}."
     return found
-
-
-@contextmanager
-def _progress(total: int, shown: bool) -> Iterator[Advance]:
-    if not shown:
-        yield lambda count: None
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("solving", total=total)
-        yield lambda count: bar.advance(task, count)
