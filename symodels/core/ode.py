@@ -182,7 +182,7 @@ class OdeProblem(Problem[Result]):
         return dict(zip(["cost", "quantity", *self.times], found.tolist(), strict=True))
 
     def _refine(self, result: Result, digits: int) -> Result:
-        with mp.workdps(digits + precise.GUARD_DIGITS):
+        with precise.working(digits + precise.GUARD_DIGITS):
             values = self.inputs.precise()
             rows, mesh = self._refined_times(result, values)
             if rows is None:

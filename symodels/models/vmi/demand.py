@@ -20,7 +20,10 @@ class Losses(NamedTuple):
 
 
 class Demand(Protocol):
-    """The demand of some retailers on their open days."""
+    """The demand of some retailers on their open days.
+
+    Each kind takes `kept`: for each of those days, the share of its leftover that the next has.
+    """
 
     @property
     def mean(self) -> Array:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -15,7 +15,7 @@ from symodels.derivation.formulas import Derivation
 from symodels.derivation.functions import Functions, Lambdified, read_numbers
 from symodels.errors import InputError
 from symodels.models.vmi import closed
-from symodels.models.vmi.formulation import h, mu, t, u, z
+from symodels.models.vmi.formulation import LEFT, h, mu, t, theta, u, z
 from symodels.models.vmi.functions import Chained
 from symodels.models.vmi.step import Step, branches, left, lost
 from symodels.symbolic.declaration import Declaration
@@ -28,6 +28,8 @@ USUAL_CLOSED_DAYS, MAX_CLOSED_DAYS = 5, 7
 
 #: The mean over the random stock at the start of a day.
 MEAN = sp.Function("E")
+#: How many of so many units last, when each has the given chance.
+BINOMIAL = sp.Function("Binomial")
 
 
 def deliveries(days: int) -> tuple[sp.Symbol, ...]:
@@ -60,6 +62,10 @@ class WeekDerivation(Derivation):
             raise InputError("Python needs a density of demand. Derive a file or an example.")
         return Chained(self.step, self.distribution, self.demands, self.decisions)
 
+    @property
+    def _thinned(self) -> bool:
+        return self.distribution == "poisson" and self.step.kept != 1
+
     @cached_property
     def _starts(self) -> list[sp.Symbol]:
         return [sp.Symbol(f"beta_{p}", nonnegative=True) for p in range(len(self.decisions) + 1)]
@@ -67,11 +73,9 @@ class WeekDerivation(Derivation):
     @cached_property
     def odes(self) -> sp.Tuple:
         beta = self._starts
+        carried = BINOMIAL(LEFT, self.step.kept) if self._thinned else self.step.day.carried
         steps = (
-            _equal(
-                beta[p + 1],
-                self.step.day.carried.xreplace({z: beta[p] + w, t: sp.Symbol(f"t_{p}")}),
-            )
+            _equal(beta[p + 1], carried.xreplace({z: beta[p] + w, t: sp.Symbol(f"t_{p}")}))
             for p, w in enumerate(self.decisions)
         )
         return sp.Tuple(_equal(beta[0], u), *steps)
@@ -85,6 +89,10 @@ class WeekDerivation(Derivation):
             "Days count from 0. Day p starts with the stock beta_p, receives w_p and "
             "meets the demand t_p, whose density is f_p."
         )
+        if self._thinned:
+            note += " Each unit that is left spoils overnight with the chance theta."
+        elif self.step.kept.has(theta):
+            note += " Of what is left, the share theta spoils overnight."
         given = [Line(_equal(*pair)) for pair in (*self.definitions.items(), *self.values.items())]
         return [
             Section("Symbols", given, note, self.symbols),
@@ -99,7 +107,8 @@ class WeekDerivation(Derivation):
             Section(
                 f"Cost{suffix}",
                 [Line(_equal(Label(self.name), self.cost))],
-                "Each visit adds its delivery_cost. The cost is convex in the deliveries.",
+                "Each visit adds its delivery_cost. The cost is convex in "
+                + ("each delivery." if self._thinned else "the deliveries."),
             ),
             Section(
                 f"Gradient{suffix}",
@@ -265,7 +274,7 @@ class ClosedForms(WeekDerivation):
         ]
         caution = (
             "These divide by differences of rates, so in floats they cancel when rates are close."
-        ) * (len({*self.rates} - {None}) > 1)
+        ) * (len({*self.rates} - {None}) > 1 or self.step.kept != 1)
         return [
             Section(f"Expected lost sales{suffix}", _lines("L", self.lost_sales), caution),
             Section(f"Expected stock{suffix}", levels),
@@ -313,18 +322,26 @@ class Recursion(WeekDerivation):
     def _stock(self, p: int) -> sp.Expr:
         return (self._starts[p] if p else u) + self.decisions[p]
 
+    def _morning(self, later: Callable[[sp.Expr], sp.Expr], delivery: sp.Expr) -> list[sp.Expr]:
+        """A function of the next day's stock, where the demand was met and where it was not."""
+        full, empty = (later(x + delivery) for x in branches(self.step.day.carried))
+        if self._thinned:
+            n, j, k = branches(LEFT)[0], sp.Symbol("j", integer=True), self.step.kept
+            chance = sp.binomial(n, j) * k**j * (1 - k) ** (n - j)
+            full = sp.Sum(chance * later(j + delivery), (j, 0, n))
+        return [full, empty]
+
     @cached_property
     def levels(self) -> sp.Tuple:
         w, values, slopes = self.decisions, [], []
-        full, empty = branches(self.step.day.carried)
         for p in range(len(w)):
             met, short = branches(sp.Add(*self.step.day.parts.values()))
             if p + 1 < len(w):
-                later = sp.Function(f"V_{p + 1}")
-                met, short = met + later(full + w[p + 1]), short + later(empty + w[p + 1])
+                full, empty = self._morning(sp.Function(f"V_{p + 1}"), w[p + 1])
+                met, short = met + full, short + empty
             values.append(_equal(sp.Function(f"V_{p}")(z), self._mean(p, met, short)))
             for q in range(p + 1, len(w)):
-                met, short = (self._slope(p + 1, q, x + w[p + 1]) for x in (full, empty))
+                met, short = self._morning(partial(self._slope, p + 1, q), w[p + 1])
                 slopes.append(_equal(self._slope(p, q, z), self._mean(p, met, short)))
         return sp.Tuple(*values, *slopes)
 

@@ -11,6 +11,7 @@ import sympy as sp
 
 from symodels.core.result import Result
 from symodels.inputs.checked import Inputs
+from symodels.models.vmi.formulation import SYMBOLS
 from symodels.models.vmi.retailers import Retailers
 from symodels.models.vmi.step import Step
 from symodels.models.vmi.week import Assessment, Week
@@ -30,7 +31,7 @@ def precise_week(step: Step, inputs: Inputs) -> Week:
         return np.array([evaluate(formula.tree, named, DECIMALS) for formula in formulas], object)
 
     mean = numbers("mean_demand")[None]
-    scalars = map(numbers, ("holding_cost", "stockout_cost", "initial_stock"))
+    scalars = map(numbers, SYMBOLS)
     fees = np.broadcast_to(numbers("delivery_cost"), mean.shape)
     retailer = Retailers(step, "exponential", mean, mean, fees, *scalars)
     return Week(retailer, exp=np.frompyfunc(mp.exp, 1, 1), terms=mp.mp.dps * 3 // 4 + 6)
@@ -58,6 +59,7 @@ def refined(result: Result, week: Week, digits: int) -> Result:
     figures = {
         "delivery": plan,
         "end_stock": outcome.stock[0],
+        **{name: rows[0] for name, rows in r.spoiled(outcome.stock).items()},
         "lost_sales": outcome.lost[0],
         "stockout_chance": outcome.chance[0],
     }

@@ -4,6 +4,8 @@ Count the units in the order in which they arrive. The day on which the x-th one
 Markov chain in x: it leaves day p at that day's rate, and is pushed on to day p + 1 where x
 passes the supply received by day p. The chance of that push is the chance of a stock-out.
 Nothing is divided by a difference of rates, so equal and nearly equal rates need no care.
+Where stock spoils, a unit meets a later day's demand only by the share that is left of it, so
+that day's rate is less by that share.
 """
 
 from __future__ import annotations
@@ -28,6 +30,7 @@ class Exponential:
 
     mean: Array
     rates: Array
+    kept: Array | None = None
     exp: Callable[[Array], Array] = np.exp
     terms: int = 14
 
@@ -39,7 +42,13 @@ class Exponential:
         size, days = supply.shape
         mean = self.mean[items, first : first + days]
         rates = np.ascontiguousarray(self.rates[items, first : first + days].T)
-        moves = [self._transitions(rates[p:], supply[:, p]) for p in range(days)]
+        kept = None if self.kept is None else self.kept[items, first : first + days].T
+        moves = []
+        for p in range(days):
+            felt = rates[p:]
+            if kept is not None:
+                felt = np.vstack([felt[:1], felt[1:] * np.cumprod(kept[p:-1], axis=0)])
+            moves.append(self._transitions(felt, supply[:, p]))
         state = np.zeros_like(rates)
         state[0] = 1
         states = []
@@ -63,10 +72,14 @@ class Exponential:
             if len(later):
                 slopes[0, 1] += rates[p] * later[0, 0]
                 slopes[1:, 1], slopes[1:, 2:] = later[:, 1], later[:, 1:]
+                if kept is not None:
+                    slopes[1:, 1] *= kept[p]
             expected = np.einsum("ib,ikb->kb", states[p], slopes)
             gradient[p], hessian[p, p:], hessian[p:, p] = expected[0], expected[1:], expected[1:]
             if p:
                 later = _product(moves[p], slopes)
+                if kept is not None:
+                    later *= kept[p - 1]
         return Losses(chance * mean, chance, gradient.T, hessian.transpose(2, 0, 1))
 
     def _transitions(self, rates: Array, units: Array) -> Array:

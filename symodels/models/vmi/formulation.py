@@ -11,7 +11,15 @@ z, t = sp.symbols("z t", nonnegative=True)
 mu, sigma = sp.symbols("mu sigma", positive=True)
 h, s = sp.symbols("h s", positive=True)
 u = sp.Symbol("u", nonnegative=True)
-SYMBOLS = {"holding_cost": h, "stockout_cost": s, "initial_stock": u}
+#: The share of a night's leftover that spoils, and the cost of a spoiled unit.
+theta, c = sp.symbols("theta c", nonnegative=True)
+SYMBOLS = {
+    "holding_cost": h,
+    "stockout_cost": s,
+    "initial_stock": u,
+    "decay": theta,
+    "decay_cost": c,
+}
 
 LEFT, LOST = sp.Max(0, z - t, evaluate=False), sp.Max(0, t - z, evaluate=False)
 
@@ -22,7 +30,7 @@ class Day(NamedTuple):
     Attributes
     ----------
     carried : expression
-        The next morning's stock: a share of `LEFT`.
+        The next morning's stock: a share of `LEFT`. Of whole units, each has that chance.
     parts : mapping
         The day's cost by kind, each linear in `z`, `t`, `LEFT` and `LOST`.
     densities : mapping
@@ -37,8 +45,8 @@ class Day(NamedTuple):
 _shape, _rate = mu**2 / sigma**2, mu / sigma**2
 
 DAY = Day(
-    carried=LEFT,
-    parts={"holding": h * LEFT, "stockout": s * LOST},
+    carried=(1 - theta) * LEFT,
+    parts={"holding": h * LEFT, "stockout": s * LOST, "decay": c * theta * LEFT},
     densities={
         "exponential": sp.exp(-t / mu) / mu,
         "gamma": _rate**_shape * t ** (_shape - 1) * sp.exp(-_rate * t) / sp.gamma(_shape),

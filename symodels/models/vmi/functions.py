@@ -8,7 +8,7 @@ import sympy as sp
 
 from symodels.derivation.functions import Functions, Lambdified
 from symodels.errors import InputError
-from symodels.models.vmi.formulation import h, s, u
+from symodels.models.vmi.formulation import SYMBOLS
 from symodels.models.vmi.patterns import Priced, subsets
 from symodels.models.vmi.retailers import Retailers
 from symodels.models.vmi.step import Step
@@ -28,16 +28,17 @@ class Chained(Lambdified):
         demands: Sequence[tuple[sp.Expr, sp.Expr]],
         decisions: tuple[sp.Symbol, ...],
     ) -> None:
-        numbers = [*(mean for mean, _ in demands), *(sd for _, sd in demands), h, s, u]
+        keys = [step.symbols.get(name, sp.S.Zero) for name in SYMBOLS]
+        numbers = [*(mean for mean, _ in demands), *(sd for _, sd in demands), *keys]
         super().__init__(Declaration({}, sp.Add(*sp.Tuple(*numbers).free_symbols), decisions))
         self._numbers, self._whole = Kernel(numbers), distribution == "poisson"
 
         @lru_cache(8)
         def week(*numbers: float) -> Week:
-            mean, sd = np.reshape(numbers[:-3], (2, 1, -1))
-            scalars = np.reshape(numbers[-3:], (3, 1))
+            mean, sd = np.reshape(numbers[: -len(keys)], (2, 1, -1))
+            scalars = np.reshape(numbers[-len(keys) :], (-1, 1))
             r = Retailers(step, distribution, mean, sd, 0 * mean, *scalars)
-            if min(numbers) < 0 or r.out_of_reach.any():
+            if min(numbers) < 0 or r.decay[0] > 1 or r.out_of_reach.any():
                 raise InputError("these numbers are negative, or past the limits of the model.")
             return Week(r, level=2)
 
@@ -63,7 +64,7 @@ def by_scipy(f: Functions, r: Retailers) -> Priced:
     from scipy.optimize import minimize, root
 
     unit, fees = r.mean.max() or 1.0, r.visit_cost[0]
-    size = unit * r.holding[0]
+    size = unit * r.unit[0]
 
     def best(visits: Array) -> tuple[float, Array]:
         found = minimize(

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
-import mpmath as mp
 import numpy as np
 from scipy import special
 
@@ -39,7 +39,7 @@ class Law:
     def __init__(self, step: Step, distribution: str, centre: float, sd: float) -> None:
         self.sd, self._values = sd, {"mu": centre, "sigma": sd}
         self._tables, (peak, self._shape) = step.tables(distribution), step.density(distribution)
-        with mp.workdps(25):
+        with precise.working(25):
             self._peak = float(precise.evaluate(peak, self._values))
         self.mean = float(self.losses(np.zeros(1))[0, 0])
 
@@ -73,7 +73,21 @@ class Normal(Law):
         self.support = centre - 9 * sd, centre + 9 * sd
 
 
-def reach(laws: list[Law], nats: float) -> float:
+class Extent(NamedTuple):
+    """What a mesh must know of a day's demand, in the units of that day or of an earlier one."""
+
+    mean: float
+    sd: float
+    skew: float
+    dispersion: float
+
+    @classmethod
+    def of(cls, law: Law, share: float = 1.0) -> Extent:
+        """In the units of which `share` lasts until the law's day."""
+        return cls(*(getattr(law, name) / share for name in cls._fields))
+
+
+def reach(laws: list[Extent], nats: float) -> float:
     """A total of these demands that is passed with a chance below exp(-nats), by Bernstein."""
     spread = math.sqrt(2 * nats * sum(law.sd**2 for law in laws))
     return sum(law.mean for law in laws) + spread + nats * max(law.skew for law in laws)

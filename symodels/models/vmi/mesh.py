@@ -1,7 +1,8 @@
 """Functions of the stock as piecewise polynomials, and a day's demand as a matrix on them.
 
 The expected future loss is analytic in the stock except at 0, whatever the deliveries. So one
-mesh, in the logarithm of the stock, serves every plan of a retailer.
+mesh, in the logarithm of the stock, serves every plan of a retailer. Where stock spoils, it takes
+ever more of it to reach a later day, and the mesh goes only as far as the plans do.
 """
 
 from __future__ import annotations
@@ -13,24 +14,36 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from symodels.models.vmi.laws import Law, reach
+from symodels.models.vmi.laws import Extent, Law, reach
 from symodels.numeric.runtime import Array
 
 #: By level: a panel's width in local standard deviations, its most in logarithms, and its nodes.
 LEVELS = {-1: (6.0, 5.0, 9), 0: (4.5, 4.5, 15), 1: (4.0, 4.0, 18), 2: (2.6, 2.6, 19), 3: (2, 2, 22)}
 _DENSE_NODES = 600
 _CHUNK_PIECES = 6_000
+#: So small a share of any stock is lost in rounding beside a day's demand.
+_NOTHING = 1e-60
 
 
 class Mesh:
-    """Chebyshev nodes on panels from no stock up to more than the whole week can sell."""
+    """Chebyshev nodes on panels from no stock up to `most`, or to more than the week can sell.
 
-    def __init__(self, laws: list[Law], level: int) -> None:
+    Attributes
+    ----------
+    complete : bool
+        Whether more stock than `top` is never used up.
+    """
+
+    def __init__(self, laws: list[Law], kept: Array | None, level: int, most: float) -> None:
         width, ratio, self.order = LEVELS[level]
-        self.offset, self.top = min(law.detail for law in laws), reach(laws, 40)
-        logs = np.linspace(0, self._log(self.top), 2000)
+        runs = _runs(laws, kept)
+        needed = max(reach(run, 40) for run in runs)
+        self.offset, self.top = min(law.detail for law in laws), min(needed, most)
+        self.complete = needed <= most
+        logs = np.linspace(0, self._log(self.top), 2000 if kept is None else 6000)
         z = self._stock(logs)
-        density = (z + self.offset) / (width * _narrowest(laws, z)) + 1 / ratio
+        finest = np.min([_narrowest(run, z, kept is not None) for run in runs], axis=0)
+        density = (z + self.offset) / (width * finest.clip(min=self.offset)) + 1 / ratio
         count = np.append(0, np.cumsum(density[1:] + density[:-1])) * logs[1] / 2
         self.edges = np.interp(np.linspace(0, count[-1], math.ceil(count[-1]) + 1), count, logs)
         self._widths = np.diff(self.edges)
@@ -112,11 +125,27 @@ class Mesh:
                 yield start + rows[kept], demand[kept], left[kept], weights[kept]
 
 
-def _narrowest(laws: list[Law], z: Array) -> Array:
+def _runs(laws: list[Law], kept: Array | None) -> list[list[Extent]]:
+    """From each day on, the demands in that day's units. If all is kept, the first has them all."""
+    if kept is None:
+        return [[Extent.of(law) for law in laws]]
+    runs = []
+    for p in range(len(laws)):
+        shares = np.cumprod([1, *kept[p:-1]]).tolist()
+        runs.append(
+            [Extent.of(d, k) for d, k in zip(laws[p:], shares, strict=True) if k > _NOTHING]
+        )
+    return runs
+
+
+def _narrowest(laws: list[Extent], z: Array, spoiling: bool) -> Array:
     """About the least standard deviation of any sum of the days' demands that can reach z."""
     ordered = sorted(laws, key=lambda law: law.dispersion)
     ends = np.array([0, *(reach(ordered[: i + 1], 18) for i in range(len(laws)))])
     variances = np.append(0, np.cumsum(np.diff(ends) * [law.dispersion for law in ordered]))
-    beyond = (z - ends[-1]).clip(min=0) * ordered[-1].dispersion
-    floor = min(law.detail for law in laws) ** 2
-    return np.sqrt(np.maximum(np.interp(z, ends, variances) + beyond, floor))
+    beyond = (z - ends[-1]).clip(min=0)
+    sd = np.sqrt(np.interp(z, ends, variances) + beyond * ordered[-1].dispersion)
+    if not spoiling:
+        return sd
+    # The days' scales may lie far apart. Between them the panels widen, but only by degrees.
+    return np.minimum.accumulate(sd + beyond - z / 4) + z / 4

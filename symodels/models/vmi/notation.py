@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import sympy as sp
@@ -18,7 +20,7 @@ from symodels.models.vmi.derivation import (
     deliveries,
     skeleton,
 )
-from symodels.models.vmi.formulation import SYMBOLS, mu, sigma, t
+from symodels.models.vmi.formulation import mu, sigma, t, theta
 from symodels.models.vmi.step import Step
 
 CASES = ("equal", "distinct", "recursion")
@@ -36,10 +38,11 @@ def derive(
     if word not in (None, *CASES):
         raise InputError(f"{excerpt(case)} is no case of vmi. {suggestion(str(word), CASES)}")
     means = values.get("mean_demand") or [None] * days
-    known = {symbol: values[name] for name, symbol in SYMBOLS.items() if name in values}
+    known = {symbol: values[name] for name, symbol in step.symbols.items() if name in values}
     limit = MAX_CLOSED_DAYS if word else USUAL_CLOSED_DAYS
     closes = distribution in (None, "exponential") and days <= limit
-    if word == "recursion" or not (word or closes):
+    # With decay, the closed forms are long even for equal rates, and divide by it.
+    if word == "recursion" or not (word or (closes and not step.kept.has(theta))):
         return _recursion(step, distribution, means, values.get("sd_demand"), known)
     if not closes:
         raise InputError(
@@ -63,7 +66,8 @@ def _closed_forms(
     rates = [sp.Symbol(name, positive=True) for name in names]
     days = [p for p, mean in enumerate(means) if mean != 0]
     # A case that the numbers do not fit is left in symbols.
-    if None not in means and len({rates[p] for p in days}) == len(selling):
+    fits = None not in means and len({rates[p] for p in days}) == len(selling)
+    if fits and not _coincide(means, step.kept.xreplace(known)):
         known = known | {rates[p]: 1 / means[p] for p in days}
     return ClosedForms(
         skeleton(len(means)),
@@ -72,13 +76,21 @@ def _closed_forms(
             sp.Function(f"f_{p}")(t): step.day.densities["exponential"].xreplace({mu: 1 / rates[p]})
             for p in days
         },
-        symbols=SYMBOLS,
+        symbols=step.symbols,
         bounds=dict.fromkeys(deliveries(len(means)), (sp.S.Zero, sp.oo)),
         values=known,
         step=step,
         distribution="exponential",
         demands=tuple((1 / a if p in days else sp.S.Zero,) * 2 for p, a in enumerate(rates)),
         rates=tuple(rate if p in days else None for p, rate in enumerate(rates)),
+    )
+
+
+def _coincide(means: Sequence[float], kept: sp.Expr) -> bool:
+    """Whether a later day's rate, less what spoils on the way, is that of an earlier day."""
+    pairs = combinations([(p, mean) for p, mean in enumerate(means) if mean], 2)
+    return (kept != 1 and kept.is_number) and any(
+        math.isclose(early * float(kept) ** (q - p), late) for (p, early), (q, late) in pairs
     )
 
 
@@ -98,7 +110,7 @@ def _recursion(
         skeleton(len(means)),
         title=f"vmi, {distribution or 'any'} demand",
         definitions=definitions,
-        symbols=SYMBOLS,
+        symbols=step.symbols,
         bounds=dict.fromkeys(deliveries(len(means)), (sp.S.Zero, sp.oo)),
         values=values,
         step=step,

@@ -78,7 +78,7 @@ def price(retailer: Retailers, deliveries: Array) -> tuple[Assessment, Array, fl
 
 def _mesh_error(r: Retailers, rough: Array, fine: Array) -> Array:
     """The relative change of a cost, beyond the rounding of stock that is all sold."""
-    rounding = 1e-14 * r.holding * (r.mean + r.sd).sum(axis=1)
+    rounding = 1e-14 * r.unit * (r.mean + r.sd).sum(axis=1)
     return relative((np.abs(rough - fine) - rounding).clip(min=0), fine)
 
 
@@ -105,6 +105,7 @@ def _report(week: Week, finer: Week, best: Priced, polish: bool) -> WeekPlans:
         "units": units.astype(np.int64),
         "visit": visit,
         "end_stock": stock,
+        **r.spoiled(stock),
         "lost_sales": lost,
         "stockout_chance": outcome.chance.clip(0, 1),
     }
@@ -123,8 +124,8 @@ def _optimality(week: Week, plans: Array, allowed: Array, outcome: Assessment) -
         return {"residual": gap + relative(outcome.cost - least, outcome.cost)}
     free = plans > 0
     hessian = np.where(free[:, None] & free[..., None], outcome.hessian, np.eye(r.days))
-    flat = 1e-3 * r.holding / (r.mean + r.sd).max(axis=1).clip(min=1e-100)
+    flat = 1e-3 * r.unit / (r.mean + r.sd).max(axis=1).clip(min=1e-100)
     return {
-        "residual": violation(plans, outcome.gradient, allowed) / r.holding,
+        "residual": violation(plans, outcome.gradient, allowed) / r.unit,
         "curvature": least_curvature(hessian, flat[:, None]),
     }

@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Mapping
+from functools import cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import mpmath as mp
 import numpy as np
 
 from symodels.contract import Plot
 from symodels.core.problem import Problem
 from symodels.core.result import Result
-from symodels.core.schedules import read_schedule
 from symodels.core.solved import Solved
-from symodels.errors import AccuracyWarning, InputError, located
+from symodels.errors import InputError, located
 from symodels.inputs.keys import Choice, Count, Daily, Number
 from symodels.models.vmi import planning
 from symodels.models.vmi.derivation import WeekDerivation
@@ -23,8 +21,9 @@ from symodels.models.vmi.digits import precise_week, refined
 from symodels.models.vmi.formulation import DAY
 from symodels.models.vmi.functions import by_scipy
 from symodels.models.vmi.notation import derive
-from symodels.models.vmi.patterns import Priced
+from symodels.models.vmi.plans import outcome_of, pattern_rows, read_plan
 from symodels.models.vmi.plots import PLOTS
+from symodels.models.vmi.replay import Replay, read_sales, replay
 from symodels.models.vmi.retailers import (
     MAX_DAYS,
     MAX_MEAN_PER_SD,
@@ -37,8 +36,8 @@ from symodels.models.vmi.retailers import (
 from symodels.models.vmi.simulation import Simulation, simulate
 from symodels.models.vmi.slopes import slopes
 from symodels.models.vmi.step import Step
-from symodels.numeric.checks import LIMITS, Checks
-from symodels.numeric.precise import GUARD_DIGITS
+from symodels.numeric.checks import Checks
+from symodels.numeric.precise import GUARD_DIGITS, working
 from symodels.numeric.runtime import Array
 
 if TYPE_CHECKING:
@@ -63,6 +62,11 @@ class VMI(Problem[Result]):
         A normal draw below zero counts as no demand.
     sd_demand : float or list of float, optional
         The standard deviation, for gamma and normal demand.
+    decay : float, default 0
+        The share of each night's leftover that spoils, from 0 to 1, after holding is paid on it.
+        With Poisson demand it is each unit's chance of spoiling.
+    decay_cost : float, default 0
+        Per spoiled unit.
     parameters : mapping, optional
         Named numbers for use in place of numbers.
 
@@ -87,7 +91,14 @@ class VMI(Problem[Result]):
         Daily("delivery_cost", "z", default=0, longest=MAX_DAYS, most=MAX_NUMBER, single=True),
         Choice("distribution", default="exponential", options=("exponential", *WITH_SD, "poisson")),
         Daily("sd_demand", default=None, longest=MAX_DAYS, most=MAX_NUMBER, single=True),
+        Number("decay", "theta", default=0, most=1),
+        Number("decay_cost", "c", default=0, most=MAX_NUMBER),
     )
+
+    @property
+    def _step(self) -> Step:
+        """The declared day. Unless decay is given, results and formulas do not mention it."""
+        return self.step if "decay" in self.inputs.given else self.step.lasting
 
     @property
     def _days(self) -> int:
@@ -97,7 +108,7 @@ class VMI(Problem[Result]):
     def retailer(self) -> Retailers:
         with located(self.inputs.source):
             values = {name: [value] for name, value in self.inputs.values.items()}
-        return Retailers.of(self.step, self.inputs.read["distribution"], values)
+        return Retailers.of(self._step, self.inputs.read["distribution"], values)
 
     def _validate(self) -> None:
         for name in ("delivery_cost", "sd_demand"):
@@ -141,7 +152,7 @@ class VMI(Problem[Result]):
         parts = {name: float(part[0]) for name, part in plans.parts.items()}
         details = {name: value[0].item() for name, value in plans.details.items()}
         if plans.patterns:
-            details["patterns"] = _pattern_rows(plans.patterns, retailer)
+            details["patterns"] = pattern_rows(plans.patterns, retailer)
         result = Result(
             self.model,
             "optimal",
@@ -189,12 +200,14 @@ class VMI(Problem[Result]):
         lists = {key.name for key in self.keys if isinstance(key, Daily)}
         if len(shape) != 2 or not (size and 1 <= shape[1] <= MAX_DAYS):
             return None
-        valid = values["holding_cost"] > 0
+        valid = np.ones(size, bool)
         for name, value in values.items():
             if value.shape != (size,) and (name not in lists or value.shape != shape):
                 return None
             valid = valid & ((value >= 0) & (value <= MAX_NUMBER)).reshape(size, -1).all(axis=1)
-        everyone = Retailers.of(self.step, self.inputs.read["distribution"], values)
+        valid &= (values["holding_cost"] > 0) & (values["decay"] <= 1)
+        step = self.step if "decay" in changes else self._step
+        everyone = Retailers.of(step, self.inputs.read["distribution"], values)
         items = np.flatnonzero(valid & ~everyone.out_of_reach.any(axis=1))
         return self._solved(everyone[items], items, self._notes("sd_demand" in values))
 
@@ -228,48 +241,9 @@ class VMI(Problem[Result]):
     def _refine(self, result: Result, digits: int) -> Result:
         if self.inputs.read["distribution"] != "exponential":
             raise InputError("only exponential demand can be refined to more digits; omit digits.")
-        with mp.workdps(digits + 2 * GUARD_DIGITS):
-            week = precise_week(self.step, self.inputs)
+        with working(digits + 2 * GUARD_DIGITS):
+            week = precise_week(self._step, self.inputs)
             return refined(result, week, digits)
-
-    def _plan(self, schedule: Any) -> tuple[Array, Array]:
-        """The deliveries and the visits of a user's plan."""
-        bare = isinstance(schedule, list | tuple) and not any(
-            isinstance(x, Mapping) for x in schedule
-        )
-        if bare or getattr(schedule, "ndim", 0) == 1:
-            schedule = {"delivery": schedule}
-        columns = read_schedule(schedule, ["delivery"], ["day", "visit"])
-        deliveries = columns["delivery"]
-        if len(deliveries) != self._days:
-            raise InputError(
-                f"the plan's length is {len(deliveries)}, but there are {self._days} days. "
-                "Give a delivery for each day, with 0 for none."
-            )
-        if "day" in columns and (np.diff(columns["day"]) != 1).any():
-            raise InputError("the plan's days must be in order, one row for each.")
-        for day in np.flatnonzero(deliveries < 0):
-            raise InputError(
-                f"day {day + 1}: a delivery cannot be negative, as {deliveries[day]:g} is."
-            )
-        called = (deliveries > 0) | (columns.get("visit", 0) != 0)
-        return deliveries, self.retailer.visits(called[None])[0]
-
-    def _outcome(self, schedule: Any) -> dict[str, Array]:
-        (deliveries, visit), r = self._plan(schedule), self.retailer
-        outcome, costs, error = planning.price(r, deliveries)
-        if not error <= LIMITS["quadrature_error"]:
-            warnings.warn(f"The cost may be off by {error:.1g} of itself.", AccuracyWarning, 3)
-        stock, lost = outcome.stock[0].clip(min=0), outcome.lost[0].clip(min=0)
-        return {
-            "day": np.arange(1, self._days + 1),
-            "delivery": deliveries,
-            "visit": visit,
-            "end_stock": stock,
-            "lost_sales": lost,
-            "stockout_chance": outcome.chance[0].clip(0, 1),
-            "cost": costs + r.visit_cost[0] * visit,
-        }
 
     def evaluate(self, schedule: Any) -> float:
         """The expected cost of your own deliveries, visits included.
@@ -280,13 +254,13 @@ class VMI(Problem[Result]):
             A delivery for each day, or a table with the column `delivery`. A day is visited if
             it has a delivery or a true `visit`. A plan with neither pays for the cheapest visit.
         """
-        return float(self._outcome(schedule)["cost"].sum())
+        return float(outcome_of(schedule, self.retailer)["cost"].sum())
 
     def outcome(self, schedule: Any) -> pd.DataFrame:
         """`evaluate` day by day: the expected end stock, lost sales, stock-out chance and cost."""
         import pandas as pd
 
-        return pd.DataFrame(self._outcome(schedule))
+        return pd.DataFrame(outcome_of(schedule, self.retailer))
 
     def patterns(self) -> pd.DataFrame:
         """Every pattern of visits with its best deliveries and its cost, the cheapest first."""
@@ -309,8 +283,44 @@ class VMI(Problem[Result]):
         confidence : float
             The level of the interval for the cost.
         """
-        plan = self._plan(self.solve() if schedule is None else schedule)
+        plan = read_plan(self.solve() if schedule is None else schedule, self.retailer)
         return simulate(self.retailer, *plan, runs=runs, seed=seed, confidence=confidence)
+
+    def replay(
+        self, sales: Any, schedule: Any = None, *, carry: bool = False, replan: bool = False
+    ) -> Replay:
+        """Play a plan against the sales of real days, week after week.
+
+        Parameters
+        ----------
+        sales : list, array or pandas.Series
+            Each day's demand from the plan's first day on, or a row for each week. With dates
+            as its index, day 1 is Monday.
+        schedule : list or table, optional
+            As for `evaluate`, or a delivery for every day of the sales. By default the optimum.
+        carry : bool
+            Start each week with what the last one left, and not with `initial_stock`.
+        replan : bool
+            Carry the stock, and solve again each week from what is on hand.
+        """
+        r = self.retailer
+        played = read_sales(sales, r)
+        if replan and schedule is not None:
+            raise InputError("replan finds each week's deliveries itself. Leave out the schedule.")
+
+        @cache
+        def best(stock: float) -> tuple[Array, Array]:
+            return read_plan(self.replace(initial_stock=stock).solve(), r)
+
+        if replan:
+            return replay(r, played, lambda _, stock: best(float(stock)), carry=True)
+        given = read_plan(self.solve() if schedule is None else schedule, r, len(played["day"]))
+        weeks = np.zeros((2, played["week"][-1], r.days))
+        if len(given[0]) == r.days:
+            weeks[:] = np.array(given)[:, None]
+        else:
+            weeks[:, played["week"] - 1, played["day"] - 1] = given
+        return replay(r, played, lambda week, _: (weeks[0, week], weeks[1, week]), carry)
 
     def derive(
         self, case: str | int | None = None, *, truncate: int | None = None
@@ -321,12 +331,14 @@ class VMI(Problem[Result]):
         ----------
         case : {"equal", "distinct", "recursion"}, optional
             By default, closed forms for exponential demand on up to 5 days, in which days with
-            the same mean share a rate. Otherwise the recursion, which holds for any demand.
+            the same mean share a rate. Otherwise, and with decay, the recursion,
+            which holds for any demand.
             The cases equal and distinct go up to 7 days.
         """
         self._refuse(truncate)
         known = {name: v for group in self.inputs.numbers.values() for name, v in group.items()}
-        return derive(self.step, case, self._days, self.inputs.read["distribution"], known)
+        step = self._step if known.get("decay") != 0 else self.step.lasting
+        return derive(step, case, self._days, self.inputs.read["distribution"], known)
 
     @classmethod
     def derive_general(
@@ -336,20 +348,4 @@ class VMI(Problem[Result]):
         cls._refuse(truncate)
         with located("days"):
             days = Count("days", most=MAX_DAYS).read(days)
-        return derive(cls.step, case, days, None, {})
-
-
-def _pattern_rows(patterns: Priced, retailer: Retailers) -> list[dict[str, Any]]:
-    _, visits, plans, costs = patterns.take(np.argsort(patterns.cost, kind="stable"))
-    fees = visits @ retailer.visit_cost[0]
-    return [
-        {
-            "days": " ".join(map(str, np.flatnonzero(visit) + 1)),
-            "cost": cost,
-            "inventory_cost": cost - fee,
-            **{f"delivery_{day}": amount for day, amount in enumerate(plan, 1)},
-        }
-        for visit, plan, cost, fee in zip(
-            visits, plans.tolist(), costs.tolist(), fees.tolist(), strict=True
-        )
-    ]
+        return derive(cls.step.lasting, case, days, None, {})

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from symodels.models.vmi.formulation import SYMBOLS
 from symodels.models.vmi.step import Step
 from symodels.numeric.runtime import Array
 
@@ -17,6 +19,8 @@ MAX_NUMBER = 1e15
 MAX_MEAN_PER_SD = 200
 MAX_SD_PER_MEAN = 1000
 MAX_POISSON_MEAN = 10_000
+#: Units that spoil by chance are counted one by one.
+MAX_SPOILING_UNITS = 1_000_000
 #: The distributions that take `sd_demand`.
 WITH_SD = ("gamma", "normal")
 
@@ -33,6 +37,8 @@ class Retailers:
     holding: Array
     stockout: Array
     stock: Array
+    decay: Array
+    decay_cost: Array
 
     @classmethod
     def of(cls, step: Step, distribution: str, values: Mapping[str, Any]) -> Retailers:
@@ -46,8 +52,7 @@ class Retailers:
             sd = daily("sd_demand")
         else:
             sd = mean if distribution == "exponential" else np.sqrt(np.abs(mean))
-        scalars = (values[name] for name in ("holding_cost", "stockout_cost", "initial_stock"))
-        arrays = [np.asarray(value, float) for value in scalars]
+        arrays = [np.asarray(values[name], float) for name in SYMBOLS]
         return cls(step, distribution, mean, sd, daily("delivery_cost"), *arrays)
 
     def __len__(self) -> int:
@@ -68,7 +73,32 @@ class Retailers:
 
     def values(self, items: Any = slice(None)) -> dict[str, Array]:
         """The numbers of the declared day's symbols, as columns."""
-        return {"h": self.holding[items, None], "s": self.stockout[items, None]}
+        numbers = {"h": self.holding, "s": self.stockout, "theta": self.decay, "c": self.decay_cost}
+        return {name: column[items, None] for name, column in numbers.items()}
+
+    @cached_property
+    def slopes(self) -> list[Array]:
+        """As columns: the cost of a unit left and of one lost, and the share that is kept."""
+        ones = np.ones_like(self.mean[:, :1])
+        return [slope * ones for slope in self.step.slopes.plain(self.values())]
+
+    @property
+    def kept(self) -> Array:
+        return self.slopes[2][:, 0]
+
+    @property
+    def unit(self) -> Array:
+        """The cost of a unit left overnight, against which slopes are measured."""
+        return np.maximum(self.holding, self.slopes[0][:, 0])
+
+    @property
+    def thinned(self) -> bool:
+        """Whether whole units spoil by chance."""
+        return self.distribution == "poisson" and bool((self.kept != 1).any())
+
+    def spoiled(self, left: Array) -> dict[str, Array]:
+        """The column of what spoils, if the problem has decay."""
+        return {"spoiled": left * (1 - self.kept[:, None])} if self.step.kept != 1 else {}
 
     @property
     def open(self) -> Array:

@@ -81,12 +81,18 @@ def simulate(
     random, days, count = np.random.default_rng(seed), retailer.days, int(runs)
     sums, percentiles = np.zeros((4, days)), np.empty((3, days))
     centre = total = squares = 0.0
+    decay = retailer.decay[0]
+    by_chance = decay > 0 and retailer.distribution == "poisson"
     for start in range(0, count, _CHUNK):
         size = min(_CHUNK, count - start)
         stock, cost = np.full(size, retailer.stock[0]), np.zeros(size)
+        supply = np.broadcast_to(deliveries[:, None], (days, size))
+        if by_chance:  # a fraction of a unit is the chance of a whole one
+            totals = np.floor(retailer.stock[0] + np.cumsum(supply, axis=0) + random.random(size))
+            stock, supply = np.zeros(size), np.diff(totals, axis=0, prepend=0)
         for day in range(days):
             demand = _draw(random, retailer, day, size)
-            stock += deliveries[day]
+            stock += supply[day]
             sold = np.minimum(stock, demand)
             stock -= sold
             lost = demand - sold
@@ -94,6 +100,9 @@ def simulate(
             sums[:, day] += stock.sum(), lost.sum(), np.count_nonzero(lost), demand.sum()
             if not start:
                 percentiles[:, day] = np.percentile(stock, [5, 50, 95])
+            spoiled = random.binomial(stock.astype(int), decay) if by_chance else decay * stock
+            cost += retailer.decay_cost[0] * spoiled
+            stock -= spoiled
         centre = centre if start else float(cost.mean())
         total += float((cost - centre).sum())
         squares += float(((cost - centre) ** 2).sum())

@@ -13,8 +13,9 @@ from symodels.models.vmi.retailers import WITH_SD, Retailers
 from symodels.models.vmi.week import Assessment, Week
 from symodels.numeric.runtime import Array
 
-#: A central difference of the sixth order: the weight at each multiple of the step.
-_STENCIL = {1: 3 / 4, 2: -3 / 20, 3: 1 / 60}
+#: Differences of the sixth order: the weight at each multiple of the step.
+_CENTRAL = {1: 3 / 4, -1: -3 / 4, 2: -3 / 20, -2: 3 / 20, 3: 1 / 60, -3: -1 / 60}
+_FORWARD = dict(enumerate([-49 / 20, 6, -15 / 2, 20 / 3, -15 / 4, 6 / 5, -1 / 6]))
 
 
 def slopes(r: Retailers, result: Result, speeds: Mapping[str, Any]) -> dict[str, float]:
@@ -60,18 +61,26 @@ def _partials(r: Retailers, speed: Retailers, plan: Array) -> tuple[float, Any]:
     """
     if (speed.mean * ~r.open).any():
         return math.nan, np.full(r.days, math.nan)
-    moves = {name: getattr(speed, name) for name in ("mean", "holding", "stockout")}
+    moves = {
+        name: getattr(speed, name)
+        for name in ("mean", "holding", "stockout", "decay", "decay_cost")
+    }
     moves["sd"] = speed.sd * r.open * (r.distribution in WITH_SD)
     pace = (
         (np.abs(speed.mean) + np.abs(moves["sd"]))[r.open] / np.minimum(r.mean, r.sd)[r.open]
     ).sum()
-    pace += (abs(speed.holding[0]) + abs(speed.stockout[0])) / (r.holding[0] + r.stockout[0]) / 30
-    step, cost, gradient = 0.01 / (pace or 1), 0.0, 0.0
-    for multiple, weight in _STENCIL.items() if pace else ():
-        ahead, behind = (
-            _at(replace(r, **{name: getattr(r, name) + x * v for name, v in moves.items()}), plan)
-            for x in (multiple * step, -multiple * step)
-        )
-        cost += weight * (ahead.cost[0] - behind.cost[0]) / step
-        gradient += weight * (ahead.gradient[0] - behind.gradient[0]) / step
+    unit_costs = abs(speed.holding[0]) + abs(speed.stockout[0]) + abs(speed.decay_cost[0])
+    pace += unit_costs / (r.holding[0] + r.stockout[0] + r.decay_cost[0]) / 30
+    if speed.decay[0]:
+        # What spoils of the largest leftover, against the narrowest demand.
+        narrowest = np.minimum(r.mean, r.sd)[r.open].min(initial=np.inf)
+        pace += abs(speed.decay[0]) * (r.days + _at(r, plan).stock.max() / narrowest)
+    step, stencil, cost, gradient = 0.01 / (pace or 1), _CENTRAL, 0.0, 0.0
+    if 3 * step * abs(speed.decay[0]) > min(r.decay[0], 1 - r.decay[0]):
+        step, stencil = math.copysign(step, speed.decay[0] * (0.5 - r.decay[0])), _FORWARD
+    for multiple, weight in stencil.items() if pace else ():
+        moved = {name: getattr(r, name) + multiple * step * v for name, v in moves.items()}
+        there = _at(replace(r, **moved), plan)
+        cost += weight * there.cost[0] / step
+        gradient += weight * there.gradient[0] / step
     return cost, gradient

@@ -5,7 +5,7 @@ from functools import cache, cached_property
 import sympy as sp
 
 from symodels.errors import InputError
-from symodels.models.vmi.formulation import LEFT, LOST, Day, mu, t, z
+from symodels.models.vmi.formulation import LEFT, LOST, SYMBOLS, Day, mu, t, theta, u, z
 from symodels.numeric.kernel import Kernel
 from symodels.symbolic.tails import tail_integral
 
@@ -48,6 +48,23 @@ class Step:
         self.cost = sp.Add(*self.parts.values())
         self.loss, self.tables = cache(self._loss), cache(self._tables)
         self.density = cache(self._density)
+
+    @cached_property
+    def lasting(self) -> "Step":
+        """The same day where nothing spoils, as in the paper."""
+
+        def without(expr: sp.Expr) -> sp.Expr:
+            return expr.xreplace({theta: 0})
+
+        parts = {name: without(part) for name, part in self.day.parts.items()}
+        parts = {name: part for name, part in parts.items() if part != 0}
+        return Step(self.day._replace(carried=without(self.day.carried), parts=parts))
+
+    @cached_property
+    def symbols(self) -> dict[str, sp.Symbol]:
+        """By key, the symbols that the week's cost has."""
+        used = sp.Tuple(self.cost, self.kept, u)
+        return {name: symbol for name, symbol in SYMBOLS.items() if used.has(symbol)}
 
     @cached_property
     def costs(self) -> Kernel:
