@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import symodels as sm
+from symodels import progress
 from symodels.files.examples import example
 from symodels.numeric.kernel import Kernel
 
@@ -155,9 +156,13 @@ def test_a_list_that_stops_before_the_others_names_its_missing_column():
     assert "delivery_cost_3 has no value" in sm.solve_many(base, row).message[0]
 
 
-def test_an_empty_table_and_a_progress_bar(capsys, monkeypatch):
-    assert sm.solve_many(EOQ, pd.DataFrame({"demand": []})).shape[0] == 0
-    monkeypatch.setenv("FORCE_COLOR", "1")
-    monkeypatch.setenv("TERM", "xterm")
-    sm.solve_many(EOQ, {"demand": [1, 2]}, progress=True)
-    assert "2/2" in capsys.readouterr().err
+def test_an_empty_table():
+    assert len(sm.solve_many(EOQ, {"id": []}).schedules) == 0
+
+
+def test_progress_counts_the_rows(monkeypatch):
+    seen = []
+    monkeypatch.setattr(progress, "DELAY", 0)
+    monkeypatch.setattr(progress, "_screen", lambda: lambda work, finished: seen.append(work))
+    sm.solve_many(EOQ, {"demand": [5, -1, "t"]}, progress=True)
+    assert [(work.done, work.total) for work in seen] == [(3, 3)]
