@@ -23,7 +23,7 @@ def checked_result(problem: OdeProblem, search: OrderSearch, x: Array, unmet: li
     finer = replace(search, rule=search.rule.finer()).chain
     face, quantity = Face(finer, x, finer.at(x)), outputs["quantity"]
     horizon = search.values["horizon"]
-    disorder = np.concatenate([x[:-1] - x[1:], [abs(x[0]), abs(x[-1] - horizon)]])
+    disorder = np.concatenate([x[:-1] - x[1:], np.abs(x[[0, -1]] - search.walls[[0, -1]])])
     checks = Checks(
         residual=face.residual(),
         curvature=face.curvature(),

@@ -11,6 +11,7 @@ from symodels.core.ode import OdeProblem
 from symodels.core.schedules import read_schedule, require_ascending
 from symodels.errors import InputError, located
 from symodels.models.finite.conditions import unmet_conditions
+from symodels.models.finite.opening import opening
 from symodels.numeric.runtime import Array
 
 
@@ -25,10 +26,12 @@ def price(problem: OdeProblem, schedule: Any) -> float:
     require_ascending({name: times[name] for name in ("order_time", "stockout")}, 1e-9 * horizon)
     if not math.isclose(last := times["stockout"][-1], horizon, rel_tol=1e-9):
         raise InputError(f"the last stockout must be the horizon, {horizon:g}, not {last:g}.")
-    if not shortages and np.any(times["order_time"] - times["start"] > 1e-9 * horizon):
-        raise InputError("the schedule has shortages, but the problem has no shortage_cost.")
     with located(problem.inputs.source):
         survey = problem.system.usable_survey(0.0, horizon)
+    waits = times["order_time"] - times["start"].clip(min=opening(problem, survey))
+    if not shortages and np.any(waits > 1e-9 * horizon):
+        raise InputError("the schedule has shortages, but the problem has no shortage_cost.")
+    with located(problem.inputs.source):
         unmet_conditions(problem, survey)
         problem.system.require_decay(times["order_time"], times["stockout"])
         return problem.system.cost_of(times, survey.mesh)

@@ -14,6 +14,7 @@ from symodels.core.ode import OdeProblem
 from symodels.core.structure import Structure
 from symodels.errors import InputError
 from symodels.models.finite.conditions import backlog_of
+from symodels.models.finite.opening import opening
 from symodels.numeric.chain import Chain
 from symodels.numeric.chain_grid import ChainGrid, global_minimum
 from symodels.numeric.chain_newton import minimise
@@ -48,8 +49,9 @@ def marginal(structure: Structure, stocked: bool) -> list[sp.Expr]:
 class OrderSearch:
     """One problem's numbers on a compiled structure.
 
-    A plan is the ascending array of 0, then each order time and stock-out. Without shortages
-    an order time is the stock-out before it, and is left out. The gradient may jump where a time
+    A plan is the ascending array of its `opening`, then each order time and stock-out. Without
+    shortages an order time is the stock-out before it, and is left out.
+    The gradient may jump where a time
     passes one of the `walls`, or where a shortage outlasts one of the `waits`. The search starts
     with the share `short` of each cycle in shortage.
     """
@@ -119,9 +121,8 @@ class OrderSearch:
         size = min(max((360, 240, 100)[min(nested, 2)], 16 * orders), 40_000)
         paced = self._paced(np.linspace(0, 1, size))
         even = np.linspace(self.walls[0], self.walls[-1], 61 if nested < 2 else 21)
-        nodes = np.unique(
-            np.concatenate([paced, even, self.walls, self.survey.corners, self.rule.mesh])
-        )
+        nodes = np.concatenate([paced, even, self.walls, self.survey.corners, self.rule.mesh])
+        nodes = np.unique(nodes.clip(min=self.walls[0]))
         legs = [(partial(density, stocked), stocked) for stocked in (False, True)]
         return ChainGrid(nodes, legs[-self.chain.legs :], orders)
 
@@ -159,7 +160,7 @@ def _clock(survey: Survey, start: float, end: float) -> tuple[Array, Array]:
     As in the classical EOQ, orders per unit time go with the square root of demand.
     """
     thin = slice(None, None, 1 + len(survey.points) // 1500)
-    times = np.concatenate([[start], survey.points[thin], [end]])
+    times = np.concatenate([[start], survey.points[thin].clip(min=start), [end]])
     pace = np.sqrt(np.maximum(survey.samples[thin], 0))
     pace = np.minimum(pace, 100 * pace.mean()) + 1e-4 * (pace.mean() or 1)
     pace = np.concatenate([pace[1:2], pace[1:2], pace[1:], pace[-1:]])
@@ -197,7 +198,8 @@ def search_of(problem: OdeProblem, survey: Survey, rule: Rule, unique: bool = Fa
         *(at for at, *_ in problem.system.jumps(survey.corners)),
         *problem.system.breakpoints("decay"),
     ]
-    walls = np.array(sorted({0.0, *(at for at in jumps if 0 < at < horizon), horizon}))
+    first = opening(problem, survey)
+    walls = np.array(sorted({first, *(at for at in jumps if first < at < horizon), horizon}))
     waits = problem.system.breakpoints("backlog") if "shortage_cost" in values else np.empty(0)
     short = _short_share(problem) if unique and "shortage_cost" in values else 0.25
     return OrderSearch(

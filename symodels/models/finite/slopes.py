@@ -9,6 +9,7 @@ import numpy as np
 from symodels.core.anchors import anchored, totals
 from symodels.core.ode import OdeProblem
 from symodels.core.result import Result
+from symodels.models.finite.opening import opening_formula
 from symodels.models.finite.search import search_of
 from symodels.numeric.chain import Face
 from symodels.numeric.implicit import rates
@@ -21,7 +22,7 @@ def slopes(problem: OdeProblem, result: Result, speeds: Mapping[str, float]) -> 
     survey = problem.system.survey(0.0, problem.inputs.values["horizon"])
     rule = Rule(2, survey.mesh)
     chain = search_of(problem, survey, rule).chain
-    x = np.append(0.0, np.column_stack([times[name] for name in names[1:]]).ravel())
+    x = np.append(chain.walls[0], np.column_stack([times[name] for name in names[1:]]).ravel())
     face, values = Face(chain, x, chain.at(x)), {**problem.inputs.values, **times}
     # On a breakpoint of backlog, rounding must not put some terms on each side of it.
     on_notch = (face.tied & (np.diff(x) > 0))[:: chain.legs]
@@ -58,7 +59,9 @@ def _forced(problem: OdeProblem, face: Face, speeds: Mapping[str, float]) -> Arr
         anchored(problem.inputs, np.diff(x), speeds, ["backlog"])[1] * face.tied * (np.diff(x) > 0)
     )
     moves = np.append(0.0, np.cumsum(waits))
-    walls = np.where(x == 0, 0.0, anchored(problem.inputs, x, speeds)[1])
+    corner, values = opening_formula(problem, x[0]), problem.inputs.values
+    first = np.nan if corner is None else rates([corner], speeds, values, Rule())[0]
+    walls = np.where(x == x[0], first, anchored(problem.inputs, x, speeds)[1])
     shifts = np.zeros(groups[-1] + 1)
     shifts[groups[face.pinned]] = (walls - moves)[face.pinned]
     return moves + shifts[groups]

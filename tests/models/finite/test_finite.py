@@ -112,7 +112,8 @@ def test_no_plan_on_a_fine_grid_is_cheaper(seed):
     demand = f"max(0, 30 + 100*sin({pace}*t + {phase}))"
     result = sm.FiniteHorizon(demand=demand, horizon=10, order_cost=fee, holding_cost=1).solve()
     # Wagner and Whitin's recursion, on cumulative demand and its first moment.
-    fine = np.linspace(0, 10, 200_001)
+    first = (math.asin(-0.3) - phase) % (2 * math.pi) / pace * (math.sin(phase) < -0.3)
+    fine = np.linspace(first, 10, 200_001)
     middle = (fine[1:] + fine[:-1]) / 2
     sold = np.maximum(0, 30 + 100 * np.sin(pace * middle + phase)) * (fine[1] - fine[0])
     mass, moment = (np.append(0, np.cumsum(v))[::100] for v in (sold, sold * middle))
@@ -188,3 +189,28 @@ def test_unusable_input_is_refused(keys, cause):
 def test_a_schedule_must_cover_the_horizon():
     with pytest.raises(sm.InputError, match="must be the horizon"):
         EXAMPLE.evaluate({"order_time": [0.5], "stockout": [3]})
+
+
+@pytest.mark.parametrize("method", sm.FiniteHorizon.methods)
+def test_the_first_order_waits_for_demand(method):
+    late = sm.FiniteHorizon(demand="piecewise(0, 4, 10)", horizon=5, order_cost=80, holding_cost=2)
+    result = late.solve(method)
+    assert result.rows == [{"order_time": 4, "stockout": 5, "quantity": pytest.approx(10)}]
+    assert result.cost == pytest.approx(90) == late.evaluate(result)
+    assert late.evaluate({"order_time": [0]}) == pytest.approx(170)
+    with pytest.raises(sm.InputError, match="has shortages"):
+        late.evaluate({"order_time": [4.5]})
+
+
+def test_a_late_start_is_the_same_plan_moved_in_time():
+    keys = {"order_cost": 9, "holding_cost": 2, "decay": 0.1}
+    now = sm.FiniteHorizon(demand="900*t", horizon=1, **keys)
+    late = sm.FiniteHorizon(
+        demand="max(0, 900*(t - a))", horizon=1.7, parameters={"a": 0.7}, **keys
+    )
+    moved = late.solve()
+    assert moved.columns["order_time"] == pytest.approx(now.solve().columns["order_time"] + 0.7)
+    assert abs(late.solve(digits=25).cost - now.solve(digits=25).cost) < 1e-20
+    assert late.elasticities("a").cost.iloc[0] == pytest.approx(
+        -0.7 * now.elasticities("horizon").cost.iloc[0]
+    )
