@@ -103,7 +103,9 @@ class Result(Answer):
 
     def summary(self) -> dict[str, Any]:
         amounts = {"cost": self.cost, **{f"  {name}": v for name, v in self.parts.items()}}
-        amounts |= {name: v for name, v in self.details.items() if isinstance(v, int | float)}
+        amounts |= {
+            name: v for name, v in self.details.items() if isinstance(v, int | float | sp.Float)
+        }
         return {name.replace("_", " "): to_json(v) for name, v in amounts.items()}
 
     def tables(self) -> dict[str, list[dict[str, Any]]]:

@@ -95,15 +95,20 @@ class FinishedPlans:
             "stock_balance": self._worst(relative(quantity - outputs["used"], quantity)),
             "quadrature_error": self._worst(error),
         }
+        total, span = self._total(np.add, costs), self.reached - self.items.values["start"]
+        with np.errstate(all="ignore"):
+            rates, rate = costs / (rows.end - rows.start), total / span
+        columns = {"quantity": quantity, "cost": costs, "case": self._cases(), "cost_rate": rates}
         return Solved(
             problem.model,
             self.method,
             items=np.arange(len(self.items)),
-            cost=self._total(np.add, costs),
+            cost=total,
             offsets=np.append(0, np.cumsum(self.counts)),
-            columns={**times, "quantity": quantity, "cost": costs, "case": self._cases()},
+            columns=times | columns,
             parts={name: self._total(np.add, part) for name, part in parts.items()},
             checks=checks,
+            details={"cost_rate": rate},
             warnings=self._jump_warnings(),
             messages=self._messages(),
         )

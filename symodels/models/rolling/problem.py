@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 from symodels.contract import Plot
@@ -138,6 +139,13 @@ class RollingEOQ(OdeProblem):
             to the end before it.
         """
         return price(self, schedule)
+
+    def _refine(self, result: Result, digits: int) -> Result:
+        refined = super()._refine(result, digits)
+        start, end, cost = (refined.columns[name] for name in ("start", "end", "cost"))
+        rates = [c / (b - a) for a, b, c in zip(start, end, cost, strict=True)]
+        details = {**refined.details, "cost_rate": refined.cost / (end[-1] - start[0])}
+        return replace(refined, columns={**refined.columns, "cost_rate": rates}, details=details)
 
     def _refined_times(
         self, result: Result, values: dict[str, Any]

@@ -358,3 +358,11 @@ def test_free_shortages_with_decay_that_is_infinite_at_the_start():
     costs = {"order_cost": 20, "holding_cost": 2, "shortage_cost": 0}
     result = sm.RollingEOQ(demand=100, decay="0.025*t^(-0.5)", until=12, **costs).solve()
     assert (result.status, result.cost) == ("optimal", pytest.approx(20))
+
+
+def test_the_cost_rate_is_the_textbooks():
+    problem = sm.RollingEOQ(demand=5000, order_cost=100, holding_cost=4, cycles=3, start=2)
+    found = problem.solve().to_dict()
+    assert (found["cost"], found["cost_rate"]) == pytest.approx((600, 2000))
+    assert [row["cost_rate"] for row in found["schedule"]] == pytest.approx([2000] * 3)
+    assert abs(problem.solve(digits=30).cost_rate - 2000) < 1e-23
