@@ -1,0 +1,149 @@
+"""Exact rewritings of the working form that make its enclosures narrower."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cache
+
+import sympy as sp
+
+from symodels.symbolic.lowering import surveyed
+from symodels.symbolic.nodes import (
+    Int,
+    Primitive,
+    Switch,
+    bind,
+    free,
+    is_removable,
+    measure,
+    rewrite,
+    slope,
+    substitute,
+    walk,
+)
+
+Symbols = frozenset[sp.Symbol]
+
+_WRITTEN_OUT: dict[type, Callable[[sp.Expr], sp.Expr]] = {
+    sp.tan: lambda z: sp.sin(z) / sp.cos(z),
+    sp.sinh: lambda z: (sp.exp(z) - sp.exp(-z)) / 2,
+    sp.cosh: lambda z: (sp.exp(z) + sp.exp(-z)) / 2,
+    sp.tanh: lambda z: 1 - 2 / (sp.exp(2 * z) + 1),
+    # The engine's derivative of sinc is a cut series near 0.
+    sp.sinc: lambda z: bind(sp.cos(z * _SHARE), _SHARE, sp.S.Zero, sp.S.One),
+    sp.frac: lambda z: z - sp.floor(z),
+}
+_SHARE = sp.Dummy("share")
+
+
+def shaped(expr: sp.Expr, fixed: Symbols) -> sp.Expr:
+    """The expression as proofs take it. Its floats become fractions, so that none is rounded."""
+    expr = sp.S(expr)
+    expr = expr.xreplace({x: sp.Rational(x) for x in walk(expr) if x.is_Float})
+
+    def rule(node: sp.Basic) -> sp.Expr | None:
+        if type(node) in _WRITTEN_OUT:
+            return _WRITTEN_OUT[type(node)](node.args[0])
+        if isinstance(node, sp.Mod):
+            return node.args[0] - node.args[1] * sp.floor(node.args[0] / node.args[1])
+        if node.is_Pow and not node.exp.is_Integer:
+            return _lifted(lambda base: base**node.exp, node.base)
+        if isinstance(node, Primitive):
+            return _lifted(lambda base: Primitive(node.args[0], base), node.args[1])
+        if isinstance(node, Int) and measure(node.args[0])[0] is None:
+            f, x, lo, hi = node.args
+            return sp.Add(*(_shifted(term, x, lo, hi, fixed) for term in sp.Add.make_args(f)))
+        return None
+
+    return rewrite(surveyed(expr), rule)
+
+
+def _lifted(function: Callable[[sp.Expr], sp.Expr], base: sp.Expr) -> sp.Expr:
+    """A root of ``max(t, a) - a`` as a switch between roots, whose bases cannot be negative."""
+    switches = [term for term in walk(base, into_integrals=False) if isinstance(term, Switch)]
+    if len(switches) != 1 or any(isinstance(node, Int) for node in walk(base)):
+        return function(base)
+    guard, *branches = switches[0].args
+    return Switch(guard, *(function(base.xreplace({switches[0]: branch})) for branch in branches))
+
+
+def _shifted(f: sp.Expr, x: sp.Symbol, lo: sp.Expr, hi: sp.Expr, fixed: Symbols) -> sp.Expr:
+    """An integral of a function of ``T - t``, say, as one over that difference."""
+
+    def mixed(g: sp.Expr, u: sp.Symbol) -> int:
+        return sum(n.is_Add and u in free(n) and not free(n) <= fixed | {u} for n in walk(g))
+
+    u = sp.Dummy()
+
+    def tidy(node: sp.Basic) -> sp.Expr | None:
+        if node.is_Add and u in free(node) and (k := slope(node, u)) is not None:
+            rest = sp.expand_mul(substitute(node, {u: sp.S.Zero}))
+            return k * u + rest if len(free(k * u + rest)) < len(free(node)) else None
+        return None
+
+    for end, place in ((hi, hi - u), (lo, lo + u)):
+        if (free(end) - fixed) & free(f) and not any(isinstance(n, Int) for n in walk(end)):
+            g = rewrite(substitute(f, {x: place}), tidy)
+            if mixed(g, u) < mixed(f, x):
+                return bind(g, u, sp.S.Zero, hi - lo)
+    return bind(f, x, lo, hi)
+
+
+def flagged(
+    exprs: Sequence[sp.Expr], varying: Symbols, most: int
+) -> tuple[list[sp.Expr], dict[sp.Symbol, sp.Expr], set[sp.Symbol]]:
+    """The expressions with a flag in place of each guard on the varying symbols.
+
+    Also each flag's guard, and the flags that are read with both signs, for which 0 is a side.
+    """
+    bound = {n.args[1] for expr in exprs for n in walk(expr) if isinstance(n, Int)}
+    flags: dict[sp.Expr, sp.Symbol] = {}
+    both: set[sp.Symbol] = set()
+
+    def rule(node: sp.Basic) -> sp.Expr | None:
+        if not isinstance(node, Switch):
+            return None
+        guard = node.args[0]
+        moves = not free(guard).isdisjoint({*varying, *flags.values()})
+        if not moves or free(guard) & bound or is_removable(guard):
+            return None
+        if -guard in flags:
+            both.add(flags[-guard])
+            return Switch(-flags[-guard], *node.args[1:])
+        if guard not in flags and len(flags) < most:
+            flags[guard] = sp.Dummy(f"side{len(flags)}")
+        return Switch(flags[guard], *node.args[1:]) if guard in flags else None
+
+    found = rewrite(sp.Tuple(*exprs), rule)
+    return list(found), {flag: guard for guard, flag in flags.items()}, both
+
+
+def divisors(expr: sp.Expr) -> dict[sp.Expr, int]:
+    """What the terms of an expression are divided by, and how often."""
+    if expr.is_Pow and expr.exp.is_Integer and expr.exp < 0:
+        return {expr.base: -int(expr.exp)}
+    found: dict[sp.Expr, int] = {}
+    parts = expr.args[1:] if isinstance(expr, Switch) else expr.args
+    for part in parts if expr.is_Add or expr.is_Mul or isinstance(expr, Switch) else ():
+        for base, n in divisors(part).items():
+            found[base] = found.get(base, 0) + n if expr.is_Mul else max(found.get(base, 0), n)
+    return found
+
+
+def times(expr: sp.Expr, base: sp.Expr) -> sp.Expr:
+    """The product, with `base` taken into each term that it divides, where it cancels."""
+
+    @cache
+    def visit(node: sp.Expr) -> sp.Expr:
+        if base not in divisors(node):
+            return node * base
+        if node.is_Pow:
+            return base ** (node.exp + 1)
+        if node.is_Add:
+            return sp.Add(*map(visit, node.args))
+        if isinstance(node, Switch):
+            return Switch(node.args[0], *map(visit, node.args[1:]))
+        i = next(i for i, factor in enumerate(node.args) if base in divisors(factor))
+        return sp.Mul(*node.args[:i], visit(node.args[i]), *node.args[i + 1 :])
+
+    return visit(expr)
