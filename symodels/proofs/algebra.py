@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
-from symodels.proofs.normal import factors, normal, power_of, terms, times
+from symodels.proofs.normal import expanded, factors, normal, power_of, terms, times
 from symodels.symbolic.gather import gather
 
 _FACTORED_TERMS, _FACTORED_SYMBOLS = 30, 7
@@ -57,6 +57,35 @@ def factored(expr: sp.Expr) -> sp.Expr:
     (masked,), atoms = _masked([expr])
     small = len(terms(expr)) <= _FACTORED_TERMS and len(masked.free_symbols) <= _FACTORED_SYMBOLS
     return sp.factor(masked).xreplace(atoms) if small else expr
+
+
+def logarithms_apart(expr: sp.Expr) -> sp.Expr:
+    """An expanded sum with each logarithm as a sum of symbols, one for each factor's size.
+
+    Wherever ``log(a*b)`` is real it is ``log|a| + log|b|``, whatever the signs are.
+    """
+    sizes: dict[sp.Expr, sp.Dummy] = {}
+
+    def apart(argument: sp.Expr) -> sp.Expr:
+        top, bottom = cleared(argument)
+        total = sp.S.Zero
+        for factor in factors(factored(top) / factored(expanded(bottom))):
+            base, power = factor.as_base_exp()
+            if factor.is_number and factor.is_real:
+                total += sp.expand_log(sp.log(abs(factor)), factor=True)
+            elif base == sp.E:
+                total += power
+            else:
+                size = -base if base.could_extract_minus_sign() else base
+                total += power * sizes.setdefault(size, sp.Dummy(real=True))
+        return total
+
+    def visit(node: sp.Expr) -> sp.Expr:
+        if node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer):
+            return node.func(*map(visit, node.args))
+        return apart(node.args[0]) if isinstance(node, sp.log) else node
+
+    return expanded(visit(expr))
 
 
 def quotient(a: sp.Expr, b: sp.Expr) -> sp.Expr | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from symodels.proofs.findings import CHECKED
 from symodels.proofs.verdict import VERDICTS, Verdict
 
 Check = Callable[[], Verdict]
@@ -34,8 +35,10 @@ def together(checks: Sequence[Check]) -> Verdict:
             return verdicts[-1]
     weakest = max(verdicts, key=lambda found: VERDICTS.index(found.verdict))
     alike = [found for found in verdicts if found.verdict == weakest.verdict]
+    said = dict.fromkeys(found.summary.removesuffix(CHECKED).rstrip() for found in alike)
+    checked = [CHECKED] * any(found.summary.endswith(CHECKED) for found in alike)
     return replace(
         weakest,
-        summary=" ".join(dict.fromkeys(found.summary for found in alike)),
+        summary=" ".join([*said, *checked]),
         steps=[step for found in verdicts for step in found.steps],
     )

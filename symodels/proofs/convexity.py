@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import combinations
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import chain, combinations, islice
 from typing import Any
 
 import mpmath as mp
@@ -13,14 +14,28 @@ import sympy as sp
 
 from symodels.numeric.runtime import Array
 from symodels.proofs.algebra import cleared, reduced, tidy
-from symodels.proofs.findings import assumptions, equation, figure, searched, shown
+from symodels.proofs.cases import Part, edges, exact, throughout, unrolled
+from symodels.proofs.domain import obstacle
+from symodels.proofs.findings import (
+    MOST_EDGES,
+    Trial,
+    assumptions,
+    declined,
+    defined,
+    equation,
+    figure,
+    shown,
+    size_of,
+)
+from symodels.proofs.identities import is_zero
 from symodels.proofs.normal import ANCHOR, TooLarge, expanded, normal, terms, times
 from symodels.proofs.region import Region
-from symodels.proofs.search import POINTS, Test
-from symodels.proofs.signs import POSITIVE
+from symodels.proofs.search import FEW_POINTS, POINTS, Test
+from symodels.proofs.signs import POSITIVE, gap, is_strict
 from symodels.proofs.verdict import Step, Verdict
 from symodels.symbolic.lowering import lower
-from symodels.symbolic.printing import Label, partial
+from symodels.symbolic.nodes import Switch
+from symodels.symbolic.printing import Label, partial, text
 
 Matrix = Sequence[Sequence[sp.Expr]]
 
@@ -42,13 +57,66 @@ class Positive:
 
     def __call__(self) -> Verdict:
         expr = lower(self.printed).xreplace(self.region.known)
-        sign, reasons = self.region.signs.argue(expr)
-        if sign is not None and sign >= POSITIVE * self.strict:
-            claim = (sp.Gt if self.strict else sp.Ge)(shown(self.name), 0, evaluate=False)
-            steps = [assumptions(self.region, expr), Step(f"Then, {_because(reasons)}:", [claim])]
-            return Verdict("proved", "The sign follows from the assumptions.", steps)
-        test = Test(lambda v: (v[0] < 0) * 1.0, lambda v: v[0])
-        return searched(self.region, [expr], test, lambda v, _: f"its value is {figure(v[0])}")
+        # Floats in a formula carry rounding of their own, which refutes nothing.
+        noise = 1e-10 * expr.has(sp.Float)
+        trial = Trial(
+            self.region,
+            [expr, size_of(expr)],
+            Test(lambda v: -v[0] / (v[1] + 1e-300), lambda v: v[0] + noise * v[1]),
+            lambda v, _: f"{text(shown(self.name))} is {figure(v[0])}",
+            extra=[gap(r) for r in self.region.relations if not is_strict(r)],
+            reported=1,
+        )
+        reason = obstacle(self.region, self.printed)
+        if reason is None and (proof := self._argued(expr)):
+            return trial.check(proof)
+        found = trial.search()
+        if found.verdict != "refuted" and self.strict and reason is None:
+            found = self._zero(expr, trial) or found
+        return declined(found, reason)
+
+    def _argued(self, expr: sp.Expr) -> Verdict | None:
+        reasons: list[str] = []
+
+        def signed(form: sp.Expr, region: Region) -> bool:
+            sign, why = region.signs.argue(form)
+            reasons.extend(why)
+            return sign is not None and sign >= POSITIVE * self.strict
+
+        def holds(part: Part) -> bool:
+            form, region = part.exprs[0], part.region
+            return (
+                signed(form, region)
+                or (bool(region.equations) and signed(simplified(form, region), region))
+                or (not self.strict and is_zero(form, region))
+            )
+
+        if not signed(expr, self.region):
+            reasons[:] = ["taking each branch in turn"] * expr.has(Switch)
+            if not throughout([expr], self.region, holds):
+                return None
+        claim = (sp.Gt if self.strict else sp.Ge)(shown(self.name), 0, evaluate=False)
+        why = _because(list(dict.fromkeys(reasons)))
+        steps = [assumptions(self.region, expr), Step(f"Then, {why}:", [claim])]
+        steps += defined(self.region, expr)
+        return Verdict("proved", "The sign follows from the assumptions.", steps)
+
+    def _zero(self, expr: sp.Expr, trial: Trial) -> Verdict | None:
+        """Where a strict inequality is an equality. No precision shows that, but algebra can."""
+        exprs = unrolled(exact(sp.Tuple(expr)))
+        always = Test(lambda v: np.ones_like(v[0]), lambda _: -mp.mpf(1))
+        with suppress(TooLarge):
+            parts = edges(exprs, self.region, [*trial.extra, exprs[0]])
+            for part in chain([Part(exprs, self.region, {})], islice(parts, MOST_EDGES)):
+                if not part.exprs.has(sp.nan, sp.zoo) and is_zero(part.exprs[0], part.region):
+                    words = f"{text(shown(self.name))} is exactly 0"
+                    there = Trial(
+                        part.region, part.exprs, always, lambda *_, w=words: w, reported=0
+                    )
+                    found = there.search(limit=FEW_POINTS, solved=part.solved)
+                    if found.verdict == "refuted":
+                        return found
+        return None
 
 
 def simplified(expr: sp.Expr, region: Region) -> sp.Expr:
@@ -100,11 +168,14 @@ class Convex:
     sign: int = 1
 
     def __call__(self) -> Verdict:
-        if self.strict:
-            return self.proof() or self.search()
         # Failing to prove what is false takes far longer than refuting it.
-        found = self.search()
-        return found if found.verdict == "refuted" else self.proof() or found
+        found = None if self.strict else self.search()
+        if found and found.verdict == "refuted":
+            return found
+        reason = obstacle(self.region, *(entry for row in self.hessian for entry in row))
+        if reason is None and (proof := self.proof()):
+            return self.trial().check(proof)
+        return declined(found or self.search(), reason)
 
     def proof(self) -> Verdict | None:
         """By Sylvester's criterion, on the Hessian reduced by the region's equations."""
@@ -160,6 +231,9 @@ class Convex:
         return steps
 
     def search(self, limit: int = POINTS) -> Verdict:
+        return self.trial().search(limit=limit)
+
+    def trial(self) -> Trial:
         size = len(self.decisions)
 
         def rough(values: Array) -> Array:
@@ -169,9 +243,9 @@ class Convex:
                 along = np.eye(size) - np.linalg.pinv(normals) @ normals
                 hessians = along @ hessians @ along
             eigenvalues = np.linalg.eigvalsh(hessians)
-            return -eigenvalues[:, 0] / (np.abs(eigenvalues).max(axis=1) + 1e-300)
+            return -eigenvalues[:, 0] / (np.abs(values[: size**2]).max(axis=0) + 1e-300)
 
-        def exact(values: list[Any]) -> Any:
+        def least(values: list[Any]) -> Any:
             rows = [values[i : i + size] for i in range(0, len(values), size)]
             hessian = mp.matrix(rows[:size])
             if self.normals:
@@ -180,9 +254,10 @@ class Convex:
                 hessian = along * hessian * along
             return min(mp.eigsy(hessian, eigvals_only=True))
 
-        def describe(_: list[Any], least: Any) -> str:
+        def describe(_: list[Any], value: Any) -> str:
             along = ", along the constraints," * bool(self.normals)
-            return f"the Hessian{along} has the eigenvalue {figure(self.sign * least)}"
+            return f"the Hessian{along} has the eigenvalue {figure(self.sign * value)}"
 
         exprs = [entry for row in (*self.hessian, *self.normals) for entry in row]
-        return searched(self.region, exprs, Test(rough, exact), describe, limit=limit)
+        region = replace(self.region, differentiated=frozenset(self.decisions))
+        return Trial(region, exprs, Test(rough, least), describe)

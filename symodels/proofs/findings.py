@@ -1,22 +1,31 @@
-"""The end of a search, worded as a verdict."""
+"""Numbers as the judge of a claim: a search where there is no proof, and a check of each proof."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any
 
 import mpmath as mp
 import sympy as sp
 
 from symodels.errors import InputError
+from symodels.numeric import precise
+from symodels.proofs.cases import edges, exact, unrolled
+from symodels.proofs.normal import TooLarge
+from symodels.proofs.points import default_range
 from symodels.proofs.region import Region
-from symodels.proofs.search import DIGITS, PATIENCE, POINTS, SEED, Refuter, Test
+from symodels.proofs.search import DIGITS, FEW_POINTS, POINTS, SEED, Found, Refuter, Test
 from symodels.proofs.verdict import Step, Verdict
-from symodels.symbolic.lowering import plain
-from symodels.symbolic.nodes import Node, free
+from symodels.symbolic.lowering import lower, plain
+from symodels.symbolic.nodes import Node, Switch, free, walk
 from symodels.symbolic.printing import text
 
+CHECKED = "Numbers at points of the region agree."
 _FEWEST_POINTS = 10
+MOST_EDGES = 24
 
 
 def shown(expr: sp.Expr) -> sp.Expr:
@@ -32,20 +41,94 @@ def figure(value: Any, digits: int = 7) -> str:
     return f"{float(value) + 0.0:.{digits}g}"
 
 
-def searched(
-    region: Region,
-    exprs: Sequence[sp.Expr],
-    test: Test,
-    describe: Callable[[list[Any], Any], str],
-    steps: Sequence[Step] = (),
-    thorough: bool = False,
-    limit: int = POINTS,
-) -> Verdict:
-    """The verdict on what has no proof. `describe` words the values that fail the test."""
-    try:
-        found = Refuter(region, exprs).run(test, thorough, limit)
-    except InputError as error:
-        return Verdict("undecided", f"No proof was found, and no search can run: {error}", steps)
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """A claim as a test of numbers. `describe` words the values that fail it.
+
+    Besides the formulas' breaks, the zeros of the `extra` expressions are tried. The first so
+    many values are `reported`.
+    """
+
+    region: Region
+    exprs: Sequence[sp.Expr]
+    test: Test
+    describe: Callable[[list[Any], Any], str]
+    extra: Sequence[sp.Expr] = ()
+    reported: int | None = None
+
+    def search(
+        self,
+        steps: Sequence[Step] = (),
+        thorough: bool = False,
+        limit: int = POINTS,
+        solved: Mapping[sp.Symbol, sp.Expr] | None = None,
+    ) -> Verdict:
+        """The verdict on what has no proof. A counterexample also gives the `solved` symbols."""
+        try:
+            found = self._run(thorough, limit, False)
+            if solved and found.point is not None:
+                found = replace(found, point=completed(found.point, solved))
+            return _worded(self, found, steps)
+        except InputError as error:
+            return Verdict(
+                "undecided", f"No proof was found, and no search can run: {error}", steps
+            )
+
+    def check(self, proof: Verdict) -> Verdict:
+        """A proof stands only if some point meets its hypotheses, and the numbers agree."""
+        try:
+            found = self._run(False, POINTS, True)
+        except InputError as error:
+            summary = f"An argument was found, but it cannot be checked numerically: {error}"
+            return Verdict("undecided", summary, proof.steps)
+        if found.point is not None:
+            summary = "An argument was found, but the numbers disagree with it."
+            return Verdict("undecided", f"{summary} {_worded(self, found, ()).summary}")
+        if not found.tried:
+            summary = (
+                "The claim follows from the hypotheses, but no point was found that meets them and "
+                "at which the formulas are defined. They may contradict each other."
+            )
+            return Verdict("undecided", summary, proof.steps)
+        return replace(proof, summary=f"{proof.summary} {CHECKED}")
+
+    def _run(self, thorough: bool, limit: int, proved: bool) -> Found:
+        region = self.region
+        found = Refuter(region, self.exprs, self.test).run(thorough, limit, proved)
+        if found.values is not None:
+            return found
+        exprs = unrolled(exact(sp.Tuple(*map(region.concrete, self.exprs))))
+        with suppress(TooLarge):
+            for part in islice(edges(exprs, region, self.extra), MOST_EDGES):
+                if part.exprs.has(sp.nan, sp.zoo):
+                    continue
+                there = Refuter(part.region, part.exprs, self.test).run(False, FEW_POINTS, proved)
+                if there.point is not None and (there.values or found.point is None):
+                    found = replace(there, point=completed(there.point, part.solved))
+                    if there.values:
+                        break
+        return found
+
+
+def completed(
+    point: Mapping[sp.Symbol, Any], solved: Mapping[sp.Symbol, sp.Expr]
+) -> dict[sp.Symbol, Any]:
+    """A point with the symbols that were solved for. Those that cancelled take any value."""
+    spare = {x: sum(default_range(x)) // 2 for x in free(sp.Tuple(*solved.values()))}
+    named = {x.name: value for x, value in {**spare, **point}.items()}
+    found = {**spare, **point, **{x: precise.evaluate(e, named) for x, e in solved.items()}}
+    return dict(sorted(found.items(), key=lambda pair: pair[0].name))
+
+
+def declined(found: Verdict, reason: str | None) -> Verdict:
+    """A search's verdict, with the reason why no prover took the claim."""
+    if reason is None or found.verdict == "refuted":
+        return found
+    return replace(found, summary=f"{found.summary} No prover takes the claim, since {reason}.")
+
+
+def _worded(trial: Trial, found: Found, steps: Sequence[Step]) -> Verdict:
+    region, exprs, describe = trial.region, trial.exprs, trial.describe
     used = {call: body for call, body in region.families.items() if _calls(region, exprs, call)}
     families = ", ".join(f"{text(call)} = {text(body)}" for call, body in used.items())
     kind = "solutions of the conditions from random starts" if region.equations else "points"
@@ -75,7 +158,7 @@ def searched(
     if found.values is None:
         summary = (
             f"{where} the claim fails in double precision, but that could not be confirmed at "
-            f"{DIGITS} digits within {PATIENCE} seconds."
+            f"{DIGITS} digits."
         )
         return Verdict("undecided", summary, steps)
     summary = (
@@ -83,7 +166,7 @@ def searched(
         f"is confirmed at {DIGITS} digits."
     )
     point = {x.name: float(value) for x, value in found.point.items()}
-    digits = [mp.nstr(value, DIGITS) for value in found.values]
+    digits = [mp.nstr(value, DIGITS) for value in found.values[: trial.reported]]
     return Verdict("refuted", summary, steps, point, details={"precise": digits})
 
 
@@ -121,3 +204,22 @@ def assumptions(region: Region, *exprs: sp.Expr) -> Step:
     if positive := [x.name for x in symbols if x.is_positive]:
         parts.append(f"{', '.join(positive)} > 0")
     return Step(f"Assumed: {'; '.join(parts)}." if parts else "")
+
+
+def size_of(*exprs: sp.Expr) -> sp.Expr:
+    """A small share of the sizes of the terms, against which a sum near 0 is judged."""
+
+    def size(expr: sp.Expr) -> sp.Expr:
+        if expr.is_Add or expr.is_Mul:
+            return expr.func(*map(size, expr.args))
+        return expr if expr.is_Atom and expr.is_nonnegative else Switch(expr, -expr, expr)
+
+    return sp.Add(*(size(lower(sp.S(expr))) for expr in exprs)) / 10**5
+
+
+def defined(region: Region, *exprs: sp.Expr) -> list[Step]:
+    """The denominators that may be zero in the region, where the claim then says nothing."""
+    nodes = walk(lower(sp.Tuple(*exprs)), into_integrals=False)
+    bases = dict.fromkeys(n.base for n in nodes if n.is_Pow and n.exp.is_negative)
+    loose = [text(shown(base)) for base in bases if not region.signs.of(base)]
+    return [Step(f"This holds wherever {' and '.join(loose)} is not 0.")] if loose else []

@@ -3,15 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from symodels.proofs.algebra import cleared, quotient, reduced, tidy, vanishes
+from symodels.proofs.algebra import cleared, logarithms_apart, quotient, reduced, tidy
+from symodels.proofs.cases import solutions, throughout
 from symodels.proofs.claims import together
-from symodels.proofs.findings import equation, figure, searched, shown
+from symodels.proofs.domain import obstacle
+from symodels.proofs.findings import (
+    CHECKED,
+    Trial,
+    declined,
+    defined,
+    equation,
+    figure,
+    shown,
+    size_of,
+)
 from symodels.proofs.normal import ANCHOR, TooLarge, expanded, normal
 from symodels.proofs.region import Region
 from symodels.proofs.search import Test
@@ -20,11 +33,11 @@ from symodels.symbolic.calculus import diff
 from symodels.symbolic.cases import Case
 from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.lowering import lower
-from symodels.symbolic.nodes import Node, Switch, free, rewrite, substitute, walk
+from symodels.symbolic.nodes import Comb, Node, Switch, substitute
 from symodels.symbolic.phase import level, t
 from symodels.symbolic.printing import Label
 
-_MAX_GUARDS = 6
+_SUBSTITUTED_TERMS = 30
 _SHOWN_OPS = 60
 _CANCELS = (
     "Printed less derived cancels to 0, once products are multiplied out and each integral is "
@@ -33,22 +46,25 @@ _CANCELS = (
 
 
 def _differ(noise: float) -> Test:
-    """Two values that differ by more than `noise`, relative."""
+    """Two values that differ by more than `noise`, relative to all the values."""
     return Test(
-        lambda v: np.abs(v[0] - v[1]) / (np.abs(v[0]) + np.abs(v[1]) + 1e-300),
-        lambda v: noise * (abs(v[0]) + abs(v[1])) - abs(v[0] - v[1]),
+        lambda v: np.abs(v[0] - v[1]) / (np.abs(v).sum(axis=0) + 1e-300),
+        lambda v: noise * sum(map(abs, v)) - abs(v[0] - v[1]),
     )
 
 
-def _compared(region: Region, a: sp.Expr, b: sp.Expr, words: str, step: Step) -> Verdict:
+def _comparison(region: Region, a: sp.Expr, b: sp.Expr, words: str) -> tuple[Trial, bool]:
+    """The trial of an equality, and whether it is one of exact formulas."""
+
     def describe(values: list[Any], _: Any) -> str:
         close = abs(values[0] - values[1]) < 1e-5 * abs(values[0])
         apart = f", which differ by {figure(abs(values[0] - values[1]), 3)}" * bool(close)
-        return words.format(*map(figure, values)) + apart
+        return words.format(*map(figure, values[:2])) + apart
 
     # Floats in a formula carry rounding of their own, which refutes nothing.
     rounded = sp.Tuple(a, b, *region.equations).has(sp.Float)
-    return searched(region, [a, b], _differ(1e-10 * rounded), describe, [step], not rounded)
+    test = _differ(1e-10 * rounded)
+    return Trial(region, [a, b, size_of(a, b)], test, describe, reported=2), not rounded
 
 
 def _definitions(printed: sp.Basic, where: Mapping[sp.Expr, sp.Expr]) -> list[sp.Eq]:
@@ -57,39 +73,50 @@ def _definitions(printed: sp.Basic, where: Mapping[sp.Expr, sp.Expr]) -> list[sp
     return [equation(name, expr) for name, expr in own if printed.has(name)]
 
 
-def is_zero(expr: sp.Expr, region: Region, guards: int = _MAX_GUARDS) -> bool:
-    """Whether an expression provably vanishes throughout a region, branch by branch."""
+def is_zero(expr: sp.Expr, region: Region) -> bool:
+    """Whether an expression provably vanishes in a region, wherever it is defined."""
+    with suppress(TooLarge):
+        if _cancels(expr, region):
+            return True
+    branched = lower(expr).has(Switch, Comb) or region.wholes
+    return bool(branched) and throughout([expr], region, lambda p: _cancels(p.exprs[0], p.region))
 
+
+def _cancels(expr: sp.Expr, region: Region) -> bool:
     def numerator(part: sp.Expr) -> sp.Expr:
         return cleared(expanded(normal(part).xreplace(region.known)))[0]
 
-    try:
-        rest = numerator(expr)
-        if rest != 0 and region.equations:
-            rest = reduced(rest, [numerator(e) for e in region.equations], region.signs.nonzero)[0]
-        if rest == 0 or not rest.has(Switch):
-            return bool(rest == 0)
-        rest = region.signs.resolved(rest)
-        open_ = [
-            n.args[0] for n in walk(rest) if isinstance(n, Switch) and not n.args[0].has(Switch)
-        ]
-        open_ = [guard for guard in open_ if free(guard) <= free(rest)]
-        if not open_ or not guards:
-            return vanishes(rest)
-    except TooLarge:
+    rest = numerator(expr)
+    if rest != 0 and rest.has(sp.log):
+        rest = rest if cleared(logarithms_apart(rest))[0] != 0 else sp.S.Zero
+    if rest == 0 or not region.equations:
+        return bool(rest == 0)
+    zeros = [numerator(zero) for zero in region.equations]
+    if reduced(rest, zeros, region.signs.nonzero)[0] == 0:
+        return True
+    if rest.has(ANCHOR) or len(sp.Add.make_args(rest)) > _SUBSTITUTED_TERMS:
         return False
+    # Roots cancel only once an equation has been solved for what stands under them.
+    for x, value in islice(solutions(zeros[0], region), 2 if len(zeros) > 1 else 4):
+        part = replace(region, equations=region.equations[1:]).where(x, value)
+        there = substitute(lower(expr), {x: value})
+        if part and not there.has(sp.nan, sp.zoo) and _cancels(there, part):
+            return True
+    return False
 
-    def branch(side: int, opposite: int) -> bool:
-        def choose(node: sp.Expr) -> sp.Expr | None:
-            if isinstance(node, Switch) and node.args[0] in (open_[0], -open_[0]):
-                return node.args[side if node.args[0] == open_[0] else opposite]
-            return None
 
-        return is_zero(rewrite(rest, choose), region, guards - 1)
+def _has_root(expr: sp.Expr) -> bool:
+    return any(p.exp.is_Rational and p.exp.q == 2 for p in expr.atoms(sp.Pow))
 
-    # A guard in whole numbers is often exactly 0, where it and its opposite both take `above`.
-    ties = any(x.is_integer for x in free(open_[0]))
-    return branch(1, 2) and branch(2, 1) and (not ties or branch(2, 2))
+
+def are_equal(a: sp.Expr, b: sp.Expr, region: Region) -> bool:
+    """Whether two expressions provably agree: as they stand, or in their squares and signs."""
+    if is_zero(a - b, region):
+        return True
+    if not _has_root(a - b):
+        return False
+    signs = [region.signs.of(lower(side)) or 0 for side in (a, b)]
+    return signs[0] * signs[1] > 0 and is_zero(a**2 - b**2, region)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +137,10 @@ class Identity:
         step = Step(
             "", [equation(self.name, self.printed), *_definitions(self.printed, self.where)]
         )
-        if is_zero(printed - self.derived, self.region):
+        words = "the printed formula gives {} and the derived one {}"
+        trial, thorough = _comparison(self.region, printed, self.derived, words)
+        reason = obstacle(self.region, printed, self.derived)
+        if reason is None and are_equal(printed, self.derived, self.region):
             summary = _CANCELS
             if self.region.equations:
                 summary = f"{summary[:-1]}, and multiples of the conditions are taken off."
@@ -120,14 +150,9 @@ class Identity:
                 step._replace(words="Printed:"),
                 *[Step("Derived:", [derived])] * worth_showing,
             ]
-            return Verdict("proved", summary, steps)
-        found = _compared(
-            self.region,
-            printed,
-            self.derived,
-            "the printed formula gives {} and the derived one {}",
-            step._replace(words="Printed:"),
-        )
+            steps += defined(self.region, printed, self.derived)
+            return trial.check(Verdict("proved", summary, steps))
+        found = declined(trial.search([step._replace(words="Printed:")], thorough), reason)
         last = Step("Derived:", [equation(self.name, self.derived)])
         return replace(found, steps=[*found.steps, last])
 
@@ -147,18 +172,35 @@ class Condition:
 
     def __call__(self) -> Verdict:
         left, right = (side.xreplace(self.where) for side in self.printed.args)
-        factor = self._factor(left - right)
+        reason = obstacle(self.region, left, right, self.derivative)
+        factor = None if reason else self._factor(left - right)
+        if factor is None and not reason and _has_root(left - right):
+            nonzero = self.region.signs.nonzero(lower(left + right))
+            squared = self._factor(left**2 - right**2) if nonzero else None
+            factor = None if squared is None else squared * (left + right)
         if factor is None:
-            if right == 0 or left == 0:
-                terms = sp.Add.make_args(left + right)
-                left, right = terms[0], -sp.Add(*terms[1:])
-            words = "the derivative is 0, but the sides of the printed condition are {} and {}"
-            return _compared(self.region, left, right, words, Step("Printed:", [self.printed]))
+            return declined(self._search(left, right), reason)
         inside = self.printed.lhs - self.printed.rhs
         product = sp.Mul(shown(factor), inside, evaluate=False) if factor != 1 else inside
         relations = [equation(self.name, product), *_definitions(self.printed, self.where)]
         summary = "Each derived derivative is the printed condition times a factor that is not 0."
-        return Verdict("proved", summary, [Step("", relations)])
+        anywhere = replace(self.region, equations=(), unknowns=())
+        words = "the derivative is {} and that product {}"
+        trial, _ = _comparison(anywhere, self.derivative, factor * (left - right), words)
+        return trial.check(Verdict("proved", summary, [Step("", relations)]))
+
+    def _search(self, left: sp.Expr, right: sp.Expr) -> Verdict:
+        steps = [Step("Printed:", [self.printed])]
+        words = "the derivative is 0, but the sides of the printed condition are {} and {}"
+        trial, thorough = _comparison(self.region, left, right, words)
+        found = trial.search(steps, thorough)
+        if found.verdict == "refuted" or self.region.equations[-1:] != (self.derivative,):
+            return found
+        # The printed condition may also have roots of its own.
+        converse = replace(self.region, equations=(*self.region.equations[:-1], left - right))
+        words = "the printed condition holds, but the derivative is {} and not {}"
+        back = _comparison(converse, self.derivative, sp.S.Zero, words)[0].search(steps)
+        return back if back.verdict == "refuted" else found
 
     def _factor(self, printed: sp.Expr) -> sp.Expr | None:
         try:
@@ -238,7 +280,8 @@ class Levels:
             return found
         summary = (
             "Each level was differentiated by Leibniz's rule and put into the model's ODE, and "
-            "evaluated at the end where its value is known. All the residuals cancel to 0."
+            "evaluated at the end where its value is known. All the residuals cancel to 0. "
+            + CHECKED
         )
         return Verdict("proved", summary, [Step("", relations)])
 

@@ -24,6 +24,7 @@ from symodels.symbolic.nodes import (
     Impulse,
     Int,
     Primitive,
+    Switch,
     bind,
     free,
     slope,
@@ -175,6 +176,8 @@ def _elementary(f: sp.Expr, degree: sp.Expr, exponent: sp.Expr, x: sp.Symbol) ->
     k = slope(exponent, x)
     if k is not None and degree.is_Integer and degree >= 0:
         return f / k - (degree * _of_product(f / x, x) / k if degree else 0)
+    if exponent.has(Switch, Comb):  # the chain rule does not see a jump
+        return None
     change = expanded(diff(exponent, x))
     ratio = expanded(f / sp.exp(exponent) / change)
     return None if x in free(ratio) else ratio * sp.exp(exponent)
@@ -205,7 +208,7 @@ def _by_parts(f: sp.Expr, others: list[sp.Expr], x: sp.Symbol) -> sp.Expr | None
     if len(others) > 1 or not isinstance(inner, Int):
         return None
     body, bound, lo, hi = inner.args
-    if hi != x or x in free(body) | free(lo):
+    if hi != x or x in free(body) | free(lo) or body.has(Comb, Impulse):
         return None
     weight = _of_product(f / inner, x)
     if weight.has(ANCHOR):

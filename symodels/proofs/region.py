@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -10,17 +10,18 @@ from typing import Any
 
 import sympy as sp
 
-from symodels.proofs.signs import Signs
+from symodels.proofs.algebra import vanishes
+from symodels.proofs.signs import Signs, gap, is_strict
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.lowering import lower
-from symodels.symbolic.nodes import Held, Prime, rewrite, substitute
+from symodels.symbolic.nodes import Held, Prime, free, rewrite, substitute
 
 Range = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """Hypotheses. Only `ranges` and `families` are for the search alone; no proof reads them.
+    """Hypotheses. `ranges`, `typical` and `families` are for the search; no proof reads them.
 
     Attributes
     ----------
@@ -33,6 +34,15 @@ class Region:
         For each arbitrary function, formulas that meet the hypotheses.
     equations, unknowns
         Expressions that are zero, and the symbols that a search solves them for.
+    typical : mapping of symbol to float
+        Numbers that half of a search's points take.
+    wholes : mapping of symbol to range
+        The values of the integers that have finitely many.
+    stated : expressions
+        What the claim is about, as it was written. Closing an integral can hide a pole, so side
+        conditions are read off these too.
+    differentiated : symbols
+        The claim is about derivatives in these, so it says nothing at their breakpoints.
     """
 
     ranges: Mapping[sp.Symbol, Range] = field(default_factory=dict)
@@ -42,6 +52,10 @@ class Region:
     families: Mapping[sp.Expr, sp.Expr] = field(default_factory=dict)
     equations: tuple[sp.Expr, ...] = ()
     unknowns: tuple[sp.Symbol, ...] = ()
+    typical: Mapping[sp.Symbol, float] = field(default_factory=dict)
+    wholes: Mapping[sp.Symbol, range] = field(default_factory=dict)
+    stated: tuple[sp.Expr, ...] = ()
+    differentiated: frozenset[sp.Symbol] = frozenset()
 
     @cached_property
     def signs(self) -> Signs:
@@ -61,6 +75,47 @@ class Region:
     def solving(self, equations: Sequence[sp.Expr], unknowns: Sequence[sp.Symbol]) -> Region:
         return replace(
             self, equations=(*self.equations, *equations), unknowns=(*self.unknowns, *unknowns)
+        )
+
+    def interior(self, moving: Iterable[sp.Symbol]) -> Region:
+        """Without the faces that the `moving` symbols can reach."""
+        xs = {*moving}
+        opened = (
+            sp.Lt(r.lts, r.gts, evaluate=False) if xs & free(gap(r)) else r for r in self.relations
+        )
+        signs = (sp.Lt(0, x, evaluate=False) for x in sp.ordered(xs) if x.is_nonnegative)
+        return replace(self, relations=(*signs, *opened))
+
+    def where(self, x: sp.Symbol, value: sp.Expr) -> Region | None:
+        """The part in which a symbol equals an expression in the others; None if plainly empty."""
+        allowed = self.wholes.get(x)
+        whole = value.is_Integer and (allowed is None or int(value) in allowed)
+        if x.is_integer and value.is_number and not whole:
+            return None
+        own = [sp.Lt(0, x, evaluate=False)] * bool(x.is_positive)
+        own += [sp.Le(0, x, evaluate=False)] * bool(x.is_nonnegative and not x.is_positive)
+        own += [sp.Lt(x, 0, evaluate=False)] * bool(x.is_negative)
+        own += [sp.Le(x, 0, evaluate=False)] * bool(x.is_nonpositive and not x.is_negative)
+        relations = []
+        for relation in (*self.relations, *own):
+            if x not in free(gap(relation)):
+                relations.append(relation)
+                continue
+            sides = [substitute(lower(side), {x: value}) for side in relation.args]
+            if sp.Tuple(*sides).has(sp.nan, sp.zoo, sp.I):
+                return None
+            moved = relation.func(*sides, evaluate=False)
+            size = sp.S.Zero if vanishes(gap(moved)) else gap(moved)
+            if not size.is_comparable:
+                relations.append(moved)
+            elif size < 0 or (size == 0 and is_strict(moved)):
+                return None
+        equations = (substitute(lower(zero), {x: value}) for zero in self.equations)
+        return replace(
+            self,
+            relations=tuple(relations),
+            equations=tuple(equations),
+            unknowns=tuple(y for y in self.unknowns if y != x),
         )
 
     def concrete(self, expr: sp.Expr) -> sp.Expr:

@@ -17,23 +17,22 @@ import sympy as sp
 from symodels.numeric import precise
 from symodels.numeric.kernel import Kernel, select
 from symodels.numeric.runtime import Array, Rule
+from symodels.proofs.cases import exact
+from symodels.proofs.points import RULE, Points, Sampler, columns
 from symodels.proofs.region import Range, Region
-from symodels.proofs.signs import gap, is_strict
-from symodels.symbolic.nodes import depth, free
 
 DIGITS = 50
 SEED = 0
 #: The processor time that one confirmation may take, in seconds.
 PATIENCE = 60
 
-#: The most points that a search draws.
-POINTS = 2000
+#: The most points that a search draws, and those of a short one.
+POINTS, FEW_POINTS = 2000, 40
 
-_BATCH_ENDS = (0, 40, 300, 1000, POINTS)
-_DRAWS_PER_POINT = 25
-_CANDIDATES = 4
-_NEWTON_STEPS = 25
-_RULE = Rule(1)
+_BATCH_ENDS = (0, FEW_POINTS, 300, 1000, POINTS)
+#: How many alarms mpmath looks into, by the nesting of the integrals: steady ones, and others.
+_CHANCES = ((300, 40), (16, 4), (6, 2))
+_ALARM = 1e-9
 
 
 class Test(NamedTuple):
@@ -49,7 +48,7 @@ class Test(NamedTuple):
 
 @dataclass(frozen=True)
 class Found:
-    """The end of a search. With a `point` but no `values`, confirming it took too long."""
+    """The end of a search. A `point` without `values` is a violation that was not confirmed."""
 
     tried: int
     ranges: dict[sp.Symbol, Range]
@@ -58,193 +57,134 @@ class Found:
     figure: Any = None
 
 
-def default_range(symbol: sp.Symbol) -> Range:
-    """Where a symbol is drawn if nothing says otherwise. Models' parameters are positive."""
-    if symbol.is_integer:
-        return (-6, -1) if symbol.is_nonpositive else (1, 6)
-    return (-3, -0.1) if symbol.is_nonpositive else (0.1, 3)
-
-
-def draw(random: np.random.RandomState, span: Range, size: int) -> Array:
-    """Numbers of a few digits, so that a counterexample can be typed in again."""
-    lo, hi = span
-    if lo == hi:
-        return np.full(size, float(lo))
-    shares = random.random_sample(size)
-    x = lo + (hi - lo) * shares
-    if lo >= 0 and hi > 20 * lo:
-        # Half of the points are spread over the scales, since models change fastest near 0.
-        least = lo or hi / 1000
-        x = np.where(random.random_sample(size) < 0.5, x, least * (hi / least) ** shares)
-        decimals = 2 - np.floor(np.log10(np.maximum(x, least)))
-    else:
-        decimals = np.full(size, 2 - np.floor(np.log10(hi - lo)))
-    return np.clip(np.round(x * 10.0**decimals) / 10.0**decimals, lo, hi)
+class _Unclear(Exception):
+    """mpmath can neither confirm an alarm nor clear it."""
 
 
 class Refuter:
-    """Points of a region at which to evaluate some expressions."""
+    """Looks for a point of a region at which some expressions fail a test."""
 
-    def __init__(self, region: Region, exprs: Sequence[sp.Expr]) -> None:
-        self.region = region
-        self.exprs = [region.concrete(expr) for expr in exprs]
-        self.equations = [region.concrete(equation) for equation in region.equations]
-        self.gaps = [region.concrete(gap(relation)) for relation in region.relations]
-        everything = sp.Tuple(*self.exprs, *self.equations, *self.gaps, *region.unknowns)
-        self.symbols = sorted(free(everything), key=lambda symbol: symbol.name)
-        self.ranges = {x: region.ranges.get(x) or default_range(x) for x in self.symbols}
-        self.unknowns = [x.name for x in region.unknowns]
+    def __init__(self, region: Region, exprs: Sequence[sp.Expr], test: Test) -> None:
+        self.exprs, self.test = [exact(region.concrete(expr)) for expr in exprs], test
+        self.sampler = Sampler(region, self.exprs)
         self._values = Kernel(self.exprs)
-        self._equations = Kernel(self.equations)
-        self._cheap = Kernel([g for g in self.gaps if not depth(g)])
-        self._gaps = Kernel(self.gaps) if any(map(depth, self.gaps)) else self._cheap
 
-    def run(self, test: Test, thorough: bool = False, limit: int = POINTS) -> Found:
-        """Look for a point that fails the test.
+    def run(self, thorough: bool = False, limit: int = POINTS, proved: bool = False) -> Found:
+        """Only the points at which the claim was seen to hold count as tried.
 
         A `thorough` search tries a few points in mpmath, even if floats see nothing at them.
+        Against what is `proved`, the search ends with the first points that it can judge, and
+        an alarm that rounding or quadrature explains is ignored.
         """
-        random, tried, chances = np.random.RandomState(SEED), 0, _CANDIDATES
-        if self.equations:  # each point then takes many evaluations
-            limit = min(limit, _BATCH_ENDS[2 if self._equations.depth > 1 else 3])
+        random, tried, doubt = np.random.RandomState(SEED), 0, None
+        sampler = self.sampler
+        chances = list(_CHANCES[min(max(self._values.depth, sampler.nesting), 2)])
+        if sampler.equations:  # each point then takes many evaluations
+            limit = min(limit, _BATCH_ENDS[2 if sampler.nesting > 1 else 3])
         for first, last in pairwise(end for end in _BATCH_ENDS if end <= limit):
-            points, size = self._points(random, last - first)
-            if not size:
-                continue
-            with np.errstate(all="ignore"):
-                values = _columns(self._values, points, size)
-                usable = np.isfinite(values).all(axis=0)
-                violation = np.where(usable, test.rough(np.where(usable, values, 0.0)), -1)
-            # The first clear violation is taken, since the largest could hang on rounding.
-            order = [*np.flatnonzero(violation > 1e-2), *np.flatnonzero(violation > 1e-9)]
-            if thorough and not tried and not order:
-                order = list(np.flatnonzero(usable)[:2])
-            tried += int(usable.sum())
-            for i in list(dict.fromkeys(order))[:chances]:
-                chances -= 1
-                point = {name: float(column[i]) for name, column in points.items()}
-                try:
-                    with _limited(PATIENCE if violation[i] > 1e-9 else 2):
-                        confirmed = self._confirm(point, test)
-                except TimeoutError:
-                    if violation[i] <= 1e-9:
-                        break
-                    return Found(tried, self.ranges, {x: point[x.name] for x in self.symbols})
-                if confirmed:
-                    return Found(tried, self.ranges, *confirmed)
-        return Found(tried, self.ranges)
+            points, size = sampler(random, last - first)
+            passed, steady, shaky = self._sorted(points, size)
+            quiet = passed[: 2 if thorough and not tried and not len(steady) else 0]
+            tried += len(passed)
+            for kind, order in enumerate((steady, shaky[: 0 if proved and tried else None], quiet)):
+                for i in order:
+                    point = {name: float(column[i]) for name, column in points.items()}
+                    try:
+                        if kind < 2:
+                            chances[kind] -= 1
+                        if kind == 1 and chances[1] < 0:
+                            break
+                        if kind == 0 and chances[0] < 0:
+                            raise _Unclear
+                        with limited((PATIENCE, PATIENCE / 10, 2)[kind]):
+                            confirmed = self._confirm(point)
+                    except (_Unclear, TimeoutError) as error:
+                        late = isinstance(error, TimeoutError)
+                        if kind == 0 or (kind == 1 and not proved and not late):
+                            doubt = doubt or {x: point[x.name] for x in sampler.symbols}
+                        if late and kind == 0:
+                            return Found(tried, sampler.ranges, doubt)
+                        if late:
+                            break
+                        continue
+                    if confirmed:
+                        return Found(tried, sampler.ranges, *confirmed)
+                    tried += kind < 2
+            if proved and tried:
+                break
+        return Found(tried, sampler.ranges, doubt)
 
-    def _points(self, random: np.random.RandomState, size: int) -> tuple[dict[str, Array], int]:
-        count = size * _DRAWS_PER_POINT
-        points = {x.name: draw(random, self.ranges[x], count) for x in self.symbols}
-        points |= {x.name: np.round(points[x.name]) for x in self.symbols if x.is_integer}
-        inside = np.flatnonzero(
-            (_columns(self._cheap, points, count) > self._floor(self._cheap)).all(axis=0)
-        )[:size]
-        points, size = select(points, inside), len(inside)
-        if self.equations and size:
-            points, size = self._solved(points, size)
-        inside = np.flatnonzero(
-            (_columns(self._gaps, points, size) > self._floor(self._gaps)).all(axis=0)
-        )
-        return select(points, inside), len(inside)
+    def _judged(self, points: Points, size: int, rule: Rule) -> tuple[Array, Array]:
+        values = columns(self._values, points, size, rule)
+        usable = np.isfinite(values).all(axis=0)
+        return values, np.where(usable, self.test.rough(np.where(usable, values, 0.0)), np.nan)
 
-    def _floor(self, gaps: Kernel) -> Array:
-        """Points keep off the boundary, except where fixed numbers put them on it."""
-        fixed = {x for x, (lo, hi) in self.ranges.items() if lo == hi} - {*self.region.unknowns}
-        return np.array([-1e-12 if free(g) <= fixed else 1e-9 for g in gaps.expressions])[:, None]
+    @np.errstate(all="ignore")
+    def _sorted(self, points: Points, size: int) -> tuple[Array, Array, Array]:
+        """The points that pass, the alarms that are steady, and those that are not.
 
-    def _jacobian(self, points: dict[str, Any], size: int) -> tuple[Array, Array]:
-        """The equations and their forward differences, one point to a row."""
-        misses, slopes = _columns(self._equations, points, size), []
-        for name in self.unknowns:
-            step = 1e-8 * (np.abs(points[name]) + 1e-3)
-            moved = _columns(self._equations, points | {name: points[name] + step}, size)
-            slopes.append((moved - misses) / step)
-        return misses.T, np.transpose(slopes, (2, 1, 0))
-
-    def _solved(self, points: dict[str, Array], size: int) -> tuple[dict[str, Array], int]:
-        """The points from which Newton's method solves the equations, moved to the solutions."""
-        reach = np.array([np.ptp(self.ranges[x]) or 1.0 for x in self.region.unknowns])
-        # A multiplier has no range, and may be of any size.
-        ranged = np.array([x in self.region.ranges for x in self.region.unknowns])
-        live, done = np.arange(size), np.zeros(size, bool)
-        with np.errstate(all="ignore"):
-            for _ in range(_NEWTON_STEPS):
-                misses, slopes = self._jacobian(select(points, live), len(live))
-                sound = np.isfinite(slopes).all(axis=(1, 2))
-                live, misses, slopes = live[sound], misses[sound], slopes[sound]
-                if not len(live):
-                    break
-                rows = np.abs(slopes).max(axis=2) + 1e-300
-                misses, slopes = misses / rows, slopes / rows[..., None]
-                step = (np.linalg.pinv(slopes) @ misses[..., None])[..., 0]
-                length = np.abs(step / reach * ranged).max(axis=1)
-                sizes = reach + np.abs([points[name][live] for name in self.unknowns]).T
-                for name, change in zip(self.unknowns, step.T, strict=True):
-                    points[name][live] -= change / np.maximum(1, 4 * length)
-                settled = np.abs(step / sizes).max(axis=1) < 1e-11
-                done[live[settled & (np.abs(misses).max(axis=1) < 1e-8 * sizes.max(axis=1))]] = True
-                live = live[~settled]
-                if not len(live):
-                    break
-        return select(points, np.flatnonzero(done)), int(done.sum())
+        A steady alarm survives finer quadrature and a change in the inputs' last digits.
+        """
+        if not size:
+            return np.arange(0), np.arange(0), np.arange(0)
+        violation = self._judged(points, size, RULE)[1]
+        passed, alarms = np.flatnonzero(violation <= _ALARM), np.flatnonzero(violation > _ALARM)
+        if not len(alarms):
+            return passed, alarms, alarms
+        again = select(points, alarms)
+        level = 3 if self._values.depth < 2 else 2
+        values, violation = self._judged(again, len(alarms), Rule(level))
+        for i, name in enumerate(self.sampler.continuous):
+            again[name] = again[name] * (1 + (3 + i) * 1e-15)
+        others, other = self._judged(again, len(alarms), Rule(level + 1))
+        cleared = other <= _ALARM
+        steady = np.abs(other - violation) < 0.01 * other
+        steady &= np.abs(others - values).max(axis=0) < 1e-4 * np.abs(values).max(axis=0)
+        steady &= ~cleared
+        # The first clear violation is taken, since the largest could hang on rounding.
+        order = np.argsort(other[steady] <= 1e-2, kind="stable")
+        return np.append(passed, alarms[cleared]), alarms[steady][order], alarms[~steady & ~cleared]
 
     def _confirm(
-        self, point: dict[str, float], test: Test
+        self, point: dict[str, float]
     ) -> tuple[dict[sp.Symbol, Any], list[Any], Any] | None:
-        """Rounding changes with the precision; a real violation does not."""
+        """None if the claim holds there. Rounding changes with the precision; a fault does not."""
+
+        def judged(digits: int) -> tuple[list[Any], Any, bool]:
+            with precise.working(digits):
+                values = [precise.evaluate(expr, at or {}) for expr in self.exprs]
+                if not all(isinstance(value, mp.mpf) and mp.isfinite(value) for value in values):
+                    raise _Unclear
+                figure = self.test.exact(values)
+                return (
+                    values,
+                    figure,
+                    figure < -max(map(abs, values)) * mp.mpf(10) ** (-digits // 2),
+                )
+
         try:
-            with mp.workdps(DIGITS + precise.GUARD_DIGITS):
-                exact = self._sharpened(point)
-                if exact is None:
+            with precise.working(DIGITS + precise.GUARD_DIGITS):
+                at = self.sampler.precisely(point)
+            if at is None:
+                raise _Unclear
+            values, figure, fails = judged(DIGITS + precise.GUARD_DIGITS)
+            # The first is quick; the others are for formulas that cancel many digits.
+            for digits in (16, 2 * DIGITS, 16 * DIGITS)[: 2 if self._values.depth else 3]:
+                if not fails:
                     return None
-                for relation, size in zip(self.region.relations, self.gaps, strict=True):
-                    slack = precise.evaluate(size, exact)
-                    if slack < 0 or (slack == 0 and is_strict(relation)):
-                        return None
-                values = [precise.evaluate(expr, exact) for expr in self.exprs]
-                figure = test.exact(values)
-                size = max(map(abs, values))
-                if not figure < -size * mp.mpf(10) ** -30:
-                    return None
-            # The first is quick; the second is for formulas that cancel many digits.
-            for digits in (16, 2 * DIGITS):
-                with mp.workdps(digits):
-                    again = test.exact([precise.evaluate(expr, exact) for expr in self.exprs])
+                _, again, still = judged(digits)
                 if abs(again - figure) <= 1e-6 * abs(figure):
-                    return {x: exact[x.name] for x in self.symbols}, values, figure
+                    return {x: at[x.name] for x in self.sampler.symbols}, values, figure
+                fails = digits < DIGITS or (still and abs(again) > 1e-20 * abs(figure))
         except (ArithmeticError, TypeError, ValueError):  # undefined or complex at this point
-            pass
+            raise _Unclear from None
+        if fails:
+            raise _Unclear
         return None
-
-    def _sharpened(self, point: dict[str, float]) -> dict[str, Any] | None:
-        """The drawn numbers as decimals, and the unknowns solved at mpmath's precision."""
-        exact = {name: mp.mpf(f"{value:.15g}") for name, value in point.items()}
-        if not self.equations:
-            return exact
-        slopes = self._jacobian({name: np.array([v]) for name, v in point.items()}, 1)[1][0]
-
-        def residual(x: list[Any]) -> list[Any]:
-            at = exact | dict(zip(self.unknowns, x, strict=True))
-            return [precise.evaluate(equation, at) for equation in self.equations]
-
-        start = [point[name] for name in self.unknowns]
-        root = precise.refine(
-            residual, np.linalg.pinv(slopes).dot, start, max(map(abs, start)) or 1
-        )
-        return None if root is None else exact | dict(zip(self.unknowns, root, strict=True))
-
-
-def _columns(kernel: Kernel, points: dict[str, Array], size: int) -> Array:
-    rows = len(kernel.expressions)
-    if not rows or not size:
-        return np.empty((rows, size))
-    return np.broadcast_to(kernel(points, _RULE).reshape(rows, -1), (rows, size))
 
 
 @contextmanager
-def _limited(seconds: float) -> Iterator[None]:
+def limited(seconds: float) -> Iterator[None]:
     """Raise TimeoutError after so much processor time, where the platform has a timer for it."""
     if not hasattr(signal, "setitimer") or threading.current_thread() != threading.main_thread():
         yield

@@ -19,6 +19,7 @@ from symodels.symbolic.calculus import diff
 from symodels.symbolic.lowering import lower
 from symodels.symbolic.nodes import (
     Comb,
+    Curve,
     Growth,
     Held,
     Impulse,
@@ -26,6 +27,7 @@ from symodels.symbolic.nodes import (
     Prime,
     Switch,
     free,
+    measure,
     rewrite,
     slope,
     substitute,
@@ -73,7 +75,7 @@ class Signs:
     def __init__(
         self, relations: Sequence[sp.Rel], functions: Mapping[tuple[Any, int], int]
     ) -> None:
-        self._functions = functions
+        self._relations, self._functions = tuple(relations), functions
         self._gaps: dict[sp.Symbol, sp.Expr] = {}
         self._meanings: dict[sp.Symbol, sp.Expr] = {}
         self._reasons: list[str] = []
@@ -109,6 +111,10 @@ class Signs:
             self._gaps = change | {y: substitute(v, change) for y, v in self._gaps.items()}
             return True
         return False
+
+    def given(self, *relations: sp.Rel) -> Signs:
+        """What follows with further inequalities."""
+        return Signs([*self._relations, *relations], self._functions)
 
     def of(self, expr: sp.Expr) -> Sign:
         """The sign of an expression in the working form, wherever it is defined."""
@@ -169,7 +175,7 @@ class Signs:
             sides = [sign(side) for side in expr.args[1:]]
             either = _sum(sides)
             return either and (either if sides[0] == sides[1] else either // abs(either))
-        if isinstance(expr, Held):
+        if isinstance(expr, Held | Curve):
             return sign(expr.args[0])
         if isinstance(expr, Growth):
             return sign(expr.args[2] ** expr.args[0])
@@ -187,9 +193,11 @@ class Signs:
         f, bound, *ends = expr.args
         lo, hi = ends if width > 0 else ends[::-1]
         x = sp.Dummy("x", real=True)
-        inside = Signs(
-            [sp.Gt(x, lo, evaluate=False), sp.Gt(hi, x, evaluate=False)], self._functions
-        )
+        weight, term = measure(f)
+        between = [sp.Gt(x, lo, evaluate=False), sp.Gt(hi, x, evaluate=False)]
+        if isinstance(weight, Comb) and width > 0:
+            f, between[0] = term, sp.Ge(x, lo, evaluate=False)
+        inside = Signs(between, self._functions)
         sign = inside.of(substitute(f, {bound: x}))
         self._budget -= _MAX_VISITS - inside._budget + 50
         return _product([width, sign])
@@ -251,7 +259,8 @@ class Signs:
 
     def _by_derivative(self, expr: sp.Expr, depth: int, _: bool) -> Sign:
         """The remaining assumptions need not hold as a gap shrinks, so they go unused."""
-        poles = (p.base for p in expr.atoms(sp.Pow) if not p.exp.is_nonnegative)
+        poles = [p.base for p in expr.atoms(sp.Pow) if not (p.exp.is_Integer and p.exp > 0)]
+        poles += [logarithm.args[0] for logarithm in expr.atoms(sp.log)]
         if expr.has(Switch, Comb, Impulse) or not all(
             b.is_Symbol or self._sign(b, 0, False) for b in poles
         ):

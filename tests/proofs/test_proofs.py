@@ -135,7 +135,7 @@ def test_arbitrary_demand():
         (simple(T**3 - 3 * T**2), {"stationary": True}, "proved"),
         (simple(T * t1), {"values": {t1: 1}}, "proved"),
         (simple(sp.Min(T**2, (T - 3) ** 2)), {}, "refuted"),
-        (simple(sp.Max(T**2, (T - 3) ** 2)), {}, "supported"),
+        (simple(sp.Max(T**2, (T - 3) ** 2)), {}, "proved"),
         (simple(1 / (T - 1) ** 2), {}, "refuted"),
         (simple(T * t1, subject_to=[sp.Eq(T + t1, 3)]), {}, "refuted"),
         (simple(T * t1, subject_to=[sp.Eq(T, t1)]), {}, "supported"),
@@ -200,7 +200,7 @@ def test_a_verdict_pickles_and_is_typeset():
         (lambda: sm.check_convexity(DECAYING, {T: (2, 1)}), "empty"),
         (lambda: sm.check_convexity(DECAYING, {T: 1}), "no continuous decision"),
         (lambda: sm.check_convexity(sm.load("rolling-example1")), "symodels.Model"),
-        (lambda: sm.check_solution(BACKORDERS, {T: 2}), "no value for t1"),
+        (lambda: sm.check_solution(BACKORDERS, {A: 2}), "no decision or output"),
         (lambda: sm.check_solution(BACKORDERS, {T: "two", t1: 1}), "must be a number"),
     ],
 )

@@ -15,8 +15,9 @@ from symodels.core.result import Result
 from symodels.models.finite import FiniteHorizon
 from symodels.proofs.claims import Check, Claim
 from symodels.proofs.findings import figure
+from symodels.proofs.points import draw
 from symodels.proofs.region import Range
-from symodels.proofs.search import DIGITS, SEED, draw
+from symodels.proofs.search import DIGITS, SEED
 from symodels.proofs.verdict import Verdict
 
 #: Log-concave for c >= 0. It rises throughout if its peak m lies past the horizon.

@@ -17,8 +17,9 @@ from symodels.numeric import precise
 from symodels.proofs.claims import Check, Claim
 from symodels.proofs.identities import Identity
 from symodels.proofs.pages import Page
+from symodels.proofs.points import draw
 from symodels.proofs.region import Region
-from symodels.proofs.search import SEED, draw
+from symodels.proofs.search import SEED
 from symodels.proofs.verdict import Step, Verdict
 from symodels.symbolic.document import Section
 from symodels.symbolic.nodes import slope
@@ -127,7 +128,7 @@ class Simulated:
                 days = [mean + 0.01 * p for p, mean in enumerate(days)]
             problem = VMI(mean_demand=days, initial_stock=stock, holding_cost=1, stockout_cost=5)
             simulation = problem.simulate(plan, runs=_RUNS, seed=i)
-            with mp.workdps(50):
+            with precise.working(50):
                 values = {
                     str(a): 1 / mp.mpf(m) for a, m in zip(self.derivation.rates, days, strict=True)
                 }

@@ -1,0 +1,287 @@
+"""Convexity and pseudoconvexity of a function that may have branches, kinks, jumps and poles."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symodels.proofs.algebra import quotient
+from symodels.proofs.cases import Part, cases, each_whole, exact, on_tie, side
+from symodels.proofs.convexity import Convex, Matrix
+from symodels.proofs.domain import obstacle
+from symodels.proofs.findings import Trial, declined, equation, figure, shown
+from symodels.proofs.identities import is_zero
+from symodels.proofs.normal import TooLarge, expanded
+from symodels.proofs.region import Region
+from symodels.proofs.search import Test
+from symodels.proofs.signs import POSITIVE, gap
+from symodels.proofs.verdict import Step, Verdict
+from symodels.symbolic.calculus import diff
+from symodels.symbolic.declaration import Declaration
+from symodels.symbolic.gather import gather
+from symodels.symbolic.nodes import Comb, Switch, free, slope, substitute, walk
+from symodels.symbolic.printing import Label, text
+
+#: Beyond so many branches the evidence gives their number, and not each one's Hessian.
+_SHOWN_CASES = 4
+
+
+def is_affine(expr: sp.Expr, xs: Sequence[sp.Symbol]) -> bool:
+    slopes = (slope(expr, x) for x in xs)
+    return all(k is not None and free(k).isdisjoint(xs) for k in slopes)
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """A function in the working form, on a region. `sign` is -1 to ask about concavity.
+
+    With `normals`, the gradients of equality constraints, only the directions along them count.
+    """
+
+    value: sp.Expr
+    decisions: Sequence[sp.Symbol]
+    region: Region
+    name: str = "TC"
+    sign: int = 1
+    normals: Matrix = ()
+
+    @property
+    def word(self) -> str:
+        return "convex" if self.sign > 0 else "concave"
+
+    def convex(self) -> Verdict:
+        # Failing to prove what is false takes far longer than refuting it.
+        found = self._curvature.search()
+        if found.verdict == "refuted":
+            return found
+        if self._obstacle is None and not self.value.has(Switch):
+            proof = self.proof()
+            return self._curvature.trial().check(proof) if proof else found
+        chords = self._chords()
+        apart = chords.search()
+        if apart.verdict == "refuted":
+            return apart
+        if proof := self.proof():
+            return chords.check(proof)
+        found = apart if apart.verdict == "undecided" else found
+        reason = "The objective may have a kink, a jump or a pole here, so chords were tried too."
+        return declined(replace(found, summary=f"{found.summary} {reason}"), self._obstacle)
+
+    def pseudoconvex(self, stationary: Region | None = None) -> Verdict:
+        """Uphill in some direction, it never comes down again; and where level, it is least.
+
+        Given the `stationary` points, only the second is asked.
+        """
+        level = stationary or self._stationary()
+        trials = [self._descent(self.region, False)] * (not stationary) + [
+            self._descent(level, True)
+        ]
+        found = [trials[0].search()]
+        if found[0].verdict == "refuted":
+            return found[0]
+        if proof := self.ratio_proof() or self.proof():
+            return trials[0].check(proof)
+        found += [trial.search() for trial in trials[1:]]
+        if not stationary and len(self.decisions) > 1 and not self.normals:
+            # Along a level set the curvature must have the right sign.
+            found.append(replace(self._curvature, normals=[self._gradient]).search())
+            summary = found[-1].summary.replace("along the constraints", "along the level set")
+            found[-1] = replace(found[-1], summary=summary)
+        refuted = (verdict for verdict in found if verdict.verdict == "refuted")
+        return declined(next(refuted, found[0]), self._obstacle)
+
+    def proof(self) -> Verdict | None:
+        """Of convexity: by the Hessian of each branch, and the seams between them."""
+        if self._obstacle is not None:
+            return None
+        try:
+            proof = self._by_cases(sp.Tuple(exact(self.value)), self.region)
+            if proof is None and self.value.has(Switch, Comb):
+                parts = each_whole(sp.Tuple(exact(self.value)), self.region)
+                if all(self._by_cases(part.exprs, part.region) for part in parts):
+                    proof = Verdict("proved", f"It is {self.word} for each value of the integers.")
+        except TooLarge:
+            return None
+        if proof and not all(is_affine(gap(r), self.decisions) for r in self.region.relations):
+            note = "A constraint is not linear, so this speaks of segments that stay in the region."
+            return replace(proof, steps=[*proof.steps, Step(note)])
+        return proof
+
+    def ratio_proof(self) -> Verdict | None:
+        """Of pseudoconvexity, as a convex numerator over a positive affine denominator."""
+        for below in self._denominators():
+            above = gather(sp.Add(*(term * below for term in sp.Add.make_args(self.value))))
+            if self._obstacle is None and (proof := replace(self, value=above, name="N").proof()):
+                summary = (
+                    f"It is a {self.word} numerator N over {text(shown(below))}, which is positive "
+                    f"and affine. Such a ratio is pseudo{self.word}."
+                )
+                steps = [Step("", [equation(Label("N"), Label(self.name) * below)])]
+                return Verdict("proved", summary, [*steps, Step(proof.summary), *proof.steps])
+        return None
+
+    def _denominators(self) -> Iterator[sp.Expr]:
+        xs, signs = self.decisions, self.region.interior(self.decisions).signs
+        nodes = walk(self.value, into_integrals=False)
+        for base in dict.fromkeys(n.base for n in nodes if n.is_Pow and n.exp == -1):
+            if free(base) & {*xs} and is_affine(base, xs) and signs.of(base) == POSITIVE:
+                yield base
+
+    @cached_property
+    def _obstacle(self) -> str | None:
+        return obstacle(self.region, self.value, smooth_in=self.decisions)
+
+    @cached_property
+    def _gradient(self) -> list[sp.Expr]:
+        return Declaration({}, self.value, tuple(self.decisions)).gradient
+
+    def _stationary(self) -> Region:
+        free_to_move = [x for x in self.decisions if x not in self.region.unknowns]
+        return self.region.solving(self._gradient, free_to_move)
+
+    @cached_property
+    def _curvature(self) -> Convex:
+        return self._hessian_of(self.value, self.region)
+
+    def _hessian_of(self, value: sp.Expr, region: Region) -> Convex:
+        hessian = Declaration({}, value, tuple(self.decisions)).hessian
+        scaled = [[self.sign * entry for entry in row] for row in hessian]
+        return Convex(scaled, self.decisions, region, self.name, False, self.normals, self.sign)
+
+    def _by_cases(self, exprs: sp.Tuple, region: Region) -> Verdict | None:
+        xs = frozenset(self.decisions)
+        parts = list(cases(exprs, replace(region, differentiated=xs)))
+        proofs = []
+        for part in parts:
+            value = part.exprs[0]
+            # What is left of a branch here hangs on the variable of an integral or a sum.
+            hidden = any(n.has(Switch) and free(n) & xs for n in walk(value, into_integrals=False))
+            if hidden or value.has(sp.nan, sp.zoo):
+                return None
+            check = self._hessian_of(value, part.region)
+            entries = (entry for row in check.hessian for entry in row)
+            proof = None if obstacle(part.region, *entries) else check.proof()
+            if proof is None:
+                return None
+            proofs.append(proof)
+        if not exprs.has(Switch):
+            return proofs[0]
+        if not all(self._continuous(exprs[0], part, region) for part in parts):
+            return None
+        if not all(self._bends_well(a, b) for a, b in combinations(parts, 2)):
+            return None
+        if len(parts) == 1:
+            return proofs[0]
+        summary = (
+            f"Each of its {len(parts)} branches is {self.word}. They meet without a jump, and "
+            f"where they meet the slope does not {'fall' if self.sign > 0 else 'rise'}."
+        )
+        steps = [step for proof in proofs for step in proof.steps] * (len(parts) <= _SHOWN_CASES)
+        return Verdict("proved", summary, steps)
+
+    def _continuous(self, whole: sp.Expr, part: Part, region: Region) -> bool:
+        """Whether a branch's formula is the function's value up to the branch's very edge."""
+        for guard, sign in part.decided.items():
+            moving = free(guard) & {*self.decisions}
+            if sign == 0:
+                region = region.solving([guard], [])
+            else:
+                region = side(region, guard, sign // abs(sign) if moving else sign)
+        return is_zero(whole - part.exprs[0], region)
+
+    def _bends_well(self, first: Part, second: Part) -> bool:
+        """Whether the slope changes the right way from one branch to a neighbour."""
+        xs = self.decisions
+        guard = next(g for g, sign in first.decided.items() if second.decided[g] != sign)
+        if free(guard).isdisjoint(xs):
+            return True
+        if first.decided[guard] > 0:
+            first, second = second, first
+        change = self.sign * (second.exprs[0] - first.exprs[0])
+        # Breaks that merely can coincide are a limit of those that do not, unless they are whole.
+        signs = [(g, s) for part in (first, second) for g, s in part.decided.items() if g != guard]
+        loose = bool(self.region.equations) or any(x.is_integer for g, _ in signs for x in free(g))
+        face = self.region
+        for other, sign in signs:
+            if sign:
+                strength = (
+                    1 if loose or (abs(sign) < POSITIVE and not free(other) & {*xs}) else POSITIVE
+                )
+                face = side(face, other, strength * (1 if sign > 0 else -1))
+        if not is_affine(guard, xs):
+            share = quotient(expanded(change), expanded(guard)) if change != 0 else sp.S.Zero
+            steady = share is not None and free(share).isdisjoint(xs)
+            return steady and (face.signs.of(share) in (0, 1, POSITIVE))
+        x = next((x for x in xs if face.signs.nonzero(slope(guard, x))), None)
+        if x is None:
+            return False
+        rise = sp.Tuple(diff(change, x) * slope(guard, x))
+        return all(
+            not part.exprs.has(sp.nan, sp.zoo)
+            and (
+                part.region.signs.of(part.exprs[0]) in (0, 1, POSITIVE)
+                or is_zero(part.exprs[0], part.region)
+            )
+            for part in on_tie(guard, rise, face)
+        )
+
+    def _pairs(self, first: Region) -> tuple[Region, dict[sp.Symbol, sp.Expr]]:
+        """A point of `first`, and a primed one of the region, with their middle in the region."""
+        region, xs = self.region, self.decisions
+        other = {y: sp.Symbol(f"{y.name}'", **y.assumptions0) for y in xs}
+        middle = {y: (y + twin) / 2 for y, twin in other.items()}
+        moved = (
+            r.func(*(substitute(side, at) for side in r.args), evaluate=False)
+            for at in (other, middle)
+            for r in region.relations
+            if free(gap(r)) & {*xs}
+        )
+        ranges = {other[y]: region.ranges[y] for y in xs if y in region.ranges}
+        both = replace(first, ranges={**first.ranges, **ranges}).assuming(*moved)
+        tied = [substitute(e, other) for e in region.equations if free(e) & {*xs}]
+        return both.solving(tied, [other[y] for y in region.unknowns if y in other]), other
+
+    def _chords(self) -> Trial:
+        """Two points at whose middle the function is worse than their average."""
+        region, other = self._pairs(self.region)
+        value, sign = self.sign * self.value, self.sign
+        test = Test(
+            lambda v: (v[0] - v[1]) / (np.abs(v[0]) + np.abs(v[1]) + 1e-300),
+            lambda v: v[1] - v[0] + 1e-12 * abs(v[0]),
+        )
+
+        def describe(values: list[Any], _: Any) -> str:
+            return (
+                f"the objective is {figure(sign * values[0])} halfway between the plain and the "
+                f"primed point, and averages {figure(sign * values[1])} at the two"
+            )
+
+        middle = substitute(value, {y: (y + twin) / 2 for y, twin in other.items()})
+        return Trial(region, [middle, (value + substitute(value, other)) / 2], test, describe)
+
+    def _descent(self, first: Region, level: bool) -> Trial:
+        """A point, and a better one in a direction in which the function does not improve."""
+        region, other = self._pairs(replace(first, differentiated=frozenset(self.decisions)))
+        value, sign = self.sign * self.value, self.sign
+        steps = [g * (other[x] - x) for x, g in zip(self.decisions, self._gradient, strict=True)]
+        rise = sp.S.One if level else sign * sp.Add(*steps)
+
+        def rough(v: Any) -> Any:
+            size = np.abs(v[0]) + np.abs(v[1]) + 1e-300
+            return np.minimum((v[0] - v[1]) / size, 1.0 if level else v[2] / size)
+
+        def describe(values: list[Any], _: Any) -> str:
+            start = "is level" if level else f"first {'rises' if sign > 0 else 'falls'}"
+            return (
+                f"the objective {start} on the way from the plain to the primed point, yet goes "
+                f"from {figure(sign * values[0])} to {figure(sign * values[1])}"
+            )
+
+        test = Test(rough, lambda v: max(v[1] - v[0] + 1e-12 * abs(v[0]), -v[2]))
+        return Trial(region, [value, substitute(value, other), rise], test, describe, reported=2)
