@@ -1,7 +1,7 @@
 """The inputs of a problem that a study can scale."""
 
 from functools import cache
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Dials:
                 group = self.usual if name in inputs.given else self.extra
                 group[name] = None if isinstance(read, tuple) else inputs.numbers[name][name]
         self._named = {f"parameters.{n}" if n in inputs.read else n: n for n in inputs.parameters}
-        self.usual |= {label: float(inputs.parameters[n]) for label, n in self._named.items()}
+        self.usual |= {label: _number(inputs.parameters[n]) for label, n in self._named.items()}
         self._handle = cache(self._handle_of)
 
     def _handle_of(self, label: str) -> tuple[Solvable, str | None]:
@@ -52,7 +52,8 @@ class Dials:
         """The problem with one input scaled."""
         base, name = self._handle(label)
         if name is not None:
-            return base.replace(parameters={name: float(base.inputs.parameters[name]) * factor})
+            value = base.inputs.parameters[name]
+            return base.replace(parameters={name: (_number(value) or value) * factor})
         if isinstance(count := base.inputs.read[label], int):
             return base.replace(**{label: round(count * factor, 9)})
         return base.replace(**{label: np.multiply(base.inputs.numbers[label][label], factor)})
@@ -67,3 +68,8 @@ class Dials:
             if inputs.read[key.name] is not None:
                 speeds |= key.speeds(inputs.read[key.name], inputs.parameters, name)
         return base, speeds
+
+
+def _number(value: Any) -> float | None:
+    """A parameter as a float; None for a fuzzy or a random one, which is scaled as a whole."""
+    return float(value) if isinstance(value, SupportsFloat) else None

@@ -43,6 +43,7 @@ _RESERVED = {
     "abs",
     "Rule",
     "discrete",
+    "symodels",
 }
 IMPORTS = "import numpy\nfrom symodels.numeric.runtime import Rule, choose, growth, primitive\n"
 

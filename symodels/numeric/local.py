@@ -8,41 +8,12 @@ from functools import lru_cache
 import numpy as np
 
 from symodels.numeric.checks import worst
-from symodels.numeric.point import Point, violations
+from symodels.numeric.point import Point
 from symodels.numeric.program import Piece
 from symodels.numeric.runtime import Array
 
 _ROUNDS = 30
 _NEWTON_STEPS = 80
-
-
-def restore(
-    piece: Piece, x: Array, rows: int | None = None, steps: int = 24
-) -> tuple[Array, Array]:
-    """Move points onto the first `rows` rows that they violate; also how far off each still is."""
-    small = 1e-3 * np.minimum(piece.hi - piece.lo, 1)
-    kept: Array = np.zeros(1, dtype=bool)
-    for remaining in range(steps, -1, -1):
-        gaps, slopes = piece.limits(x)
-        gaps, slopes, unit = gaps[:, :rows], slopes[:, :rows], np.maximum(np.abs(x), small)
-        off = violations(gaps, slopes, unit, piece.equations[..., :rows])
-        distance = np.nan_to_num(off, nan=1.0).max(axis=1, initial=0.0)
-        if not remaining or not x.shape[1] or distance.max() < 1e-10:
-            break
-        # The rows that were just mended stay in, or two of them would undo each other.
-        used, kept = (off > 0) | (kept & (off > -1e-6)), off > -1e-6
-        step = np.zeros_like(x)
-        for _ in range(2):
-            stuck = ((x <= piece.lo) & (step < 0)) | ((x >= piece.hi) & (step > 0))
-            scale = np.where(stuck, 0.0, unit)
-            normals = np.where(used[..., None], slopes * scale[:, None], 0.0)
-            norms = np.linalg.norm(normals, axis=2).clip(min=1e-300)
-            normals = np.nan_to_num(normals / norms[..., None])
-            misses = np.where(normals.any(axis=2), gaps / norms, 0.0).clip(-1e6, 1e6)
-            square = normals @ normals.swapaxes(1, 2) + 1e-12 * np.eye(gaps.shape[1])
-            step = -scale * (np.linalg.solve(square, misses[..., None]) * normals).sum(axis=1)
-        x = np.where(distance[:, None] < 1e-10, x, (x + step).clip(piece.lo, piece.hi))
-    return x, distance
 
 
 def descend(piece: Piece, start: Array) -> Point:

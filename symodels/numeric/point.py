@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,6 +18,23 @@ def violations(rows: Array, slopes: Array, unit: Array, equations: Array) -> Arr
     size = np.einsum("...ij,...j->...i", np.abs(slopes), unit)
     rows = np.where(equations, np.abs(rows), rows)
     return np.where(size > 0, rows / size, np.where(np.abs(rows) > 1e-12, np.sign(rows), 0.0))
+
+
+def measures(
+    piece: Piece, x: Array, value: Array, gradient: Array, hessian: Array
+) -> tuple[Array, Array]:
+    """`Point.size` and `Point.scale`, for one point or a batch."""
+    bend, slope, length = np.abs(hessian.diagonal(0, -2, -1)), np.abs(gradient), np.abs(x)
+    changes = np.fmax(slope * length, bend * length**2)
+    felt = 1e-6 * np.where(changes < np.inf, changes, 0.0).max(axis=-1, initial=0.0)
+    least = np.minimum(felt, piece.typical + (piece.typical == 0))
+    size = np.maximum(np.maximum(np.abs(value), least), 1e-10 * piece.typical + 1e-300)
+    reach, width = (
+        np.fmin(np.sqrt(size[..., None] / bend), size[..., None] / slope),
+        piece.hi - piece.lo,
+    )
+    most = np.maximum(np.where(reach < np.inf, 1e3 * length, length), 1)
+    return size, np.maximum(np.fmin(reach, np.minimum(most, width + (width <= 0))), 1e-200)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,23 +73,22 @@ class Point:
         return bool(np.isfinite(self.value) and np.isfinite(self.gradient).all())
 
     @cached_property
-    def _hessians(self) -> Array:
+    def _hessians(self) -> tuple[Array, Callable[[Array], Array]]:
         return self.piece.second(self.x)
 
     @cached_property
     def size(self) -> float:
         """The objective's magnitude, which is more than its value where that happens to be 0."""
-        changes = np.abs([self.gradient * self.x, self._hessians[0].diagonal() * self.x**2])
-        felt, typical = 1e-6 * worst(changes[np.isfinite(changes)]), self.piece.typical
-        return max(abs(self.value), min(felt, typical or 1.0), 1e-10 * typical, 1e-300)
+        return float(self._measures[0])
 
-    @cached_property
+    @property
     def scale(self) -> Array:
         """How far each variable must move to change the objective by about its size."""
-        bend, width = np.abs(self._hessians[0].diagonal()), self.piece.hi - self.piece.lo
-        felt = np.fmin(np.sqrt(self.size / bend), self.size / np.abs(self.gradient))
-        most = np.maximum(np.where(np.isfinite(felt), 1e3, 1) * np.abs(self.x), 1)
-        return np.fmin(felt, np.minimum(most, np.where(width > 0, width, 1))).clip(min=1e-200)
+        return self._measures[1]
+
+    @cached_property
+    def _measures(self) -> tuple[Array, Array]:
+        return measures(self.piece, self.x, *self._first, self._hessians[0])
 
     @cached_property
     def unit(self) -> Array:
@@ -117,10 +134,10 @@ class Point:
     @cached_property
     def _weights(self) -> Array:
         """The multipliers of the scaled problem: those of the right sign that fit best."""
-        from scipy.optimize import nnls
-
         weights, active = np.zeros(len(self.active)), np.flatnonzero(self.active)
         if len(active) and self.finite:
+            from scipy.optimize import nnls
+
             both = active[self.rows[2][active]]
             columns = np.vstack([self._normals[active], -self._normals[both]]).T
             target = -self.gradient * self.scale / self.size
@@ -147,8 +164,7 @@ class Point:
     @cached_property
     def hessian(self) -> Array:
         """The Lagrangian's Hessian."""
-        bends = self._hessians[1:]
-        return self._hessians[0] + np.tensordot(self.multipliers[: len(bends)], bends, 1)
+        return self._hessians[1](self.multipliers[: len(self.piece.program.rows)])
 
     @cached_property
     def _reduced(self) -> tuple[Array, Array]:

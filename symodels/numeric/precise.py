@@ -23,6 +23,7 @@ from symodels.symbolic.gather import separated
 from symodels.symbolic.nodes import (
     CACHE_SIZE,
     Comb,
+    Computed,
     Curve,
     Growth,
     Held,
@@ -209,7 +210,7 @@ class Careful:
 
     def __init__(self, expressions: Sequence[sp.Expr]) -> None:
         nodes = walk(sp.Tuple(*expressions), into_integrals=False)
-        integrals = [node for node in nodes if isinstance(node, Int)]
+        integrals = [node for node in nodes if isinstance(node, Int | Computed)]
         self._stand_ins = {node: sp.Dummy() for node in integrals}
         self._integrals = Kernel(integrals)
         self._functions = [_function(sp.S(e).xreplace(self._stand_ins)) for e in expressions]

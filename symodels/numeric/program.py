@@ -9,12 +9,14 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from symodels.numeric.kernel import Kernel
+from symodels.numeric.kernel import Kernel, select
+from symodels.numeric.moments import Moments
 from symodels.numeric.runtime import FINEST_LEVEL, Array, Rule
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.declaration import Declaration
@@ -34,12 +36,17 @@ class Program:
         For each guard, the side that has the boundary: 0 if it may differ from both.
     rows : list of expressions
         The constraints' gaps, then the guards.
+    moments : list of Moments
+        They give values to the hidden symbols of the constraints that hold at all times.
     """
 
     def __init__(
-        self, model: Declaration, compiler: Callable[[Sequence[sp.Expr]], Compiled] = Kernel
+        self,
+        model: Declaration,
+        compiler: Callable[[Sequence[sp.Expr]], Compiled] = Kernel,
+        moments: Sequence[Moments] = (),
     ) -> None:
-        self.model, self.compiler = model, compiler
+        self.model, self.compiler, self.moments = model, compiler, moments
         self.names = [x.name for x in model.decisions]
         self.sign = -1 if model.maximize else 1
         self.equations = np.array([c.rel_op == "==" for c in model.constraints], dtype=bool)
@@ -48,12 +55,23 @@ class Program:
         self.depth = depth(everything)
         #: The finest rule that a search may use; its check needs one finer still.
         self.finest = FINEST_LEVEL - 1 if self.depth < 3 else 2
-        found = _guards(everything, model.decisions)
+        found = _guards(everything, model.decisions, {s for m in moments for s in m.offsets})
         self.guards, self.owners = list(found), list(found.values())
         # No name of a user's symbol is like these, short of malice.
         self.flags = [sp.Symbol(f"side {i} ") for i in range(len(found))]
         self.rows = [*model.gaps, *self.guards]
-        self.moments: Sequence[Any] = ()
+
+    @cached_property
+    def ordered(self) -> tuple[tuple[int, int], ...]:
+        """The pairs of decisions of which a constraint keeps the first at or below the second."""
+        place = {x: i for i, x in enumerate(self.model.decisions)}
+        gaps = (
+            gap for gap, equal in zip(self.model.gaps, self.equations, strict=True) if not equal
+        )
+        pairs = (permutations(gap.args) for gap in gaps if gap.is_Add and len(gap.args) == 2)
+        return tuple(
+            (place[a], place[-b]) for both in pairs for a, b in both if a in place and -b in place
+        )
 
     def flagged(self, exprs: Sequence[sp.Expr]) -> list[sp.Expr]:
         """The expressions with each guard replaced by its flag."""
@@ -99,21 +117,31 @@ class Program:
         return [*self.model.jacobian, *guards]
 
     @cached_property
-    def limits(self) -> Compiled:
-        """The rows, then their gradients."""
-        return self._compiled([*self.rows, *(entry for row in self.slopes for entry in row)])
+    def limits(self) -> tuple[Compiled, Array]:
+        """The rows, then their gradients' entries that are not 0; and those entries' places."""
+        entries = [entry for row in self.slopes for entry in row]
+        places = [k for k, entry in enumerate(entries) if entry != 0]
+        return self._compiled([*self.rows, *(entries[k] for k in places)]), np.array(places, int)
 
     @cached_property
-    def second(self) -> Compiled:
-        """The upper triangle of the objective's Hessian, then that of each row's."""
+    def second(self) -> tuple[Compiled, Array]:
+        """The entries that are not 0 in the Hessians' upper triangles, and their three indices.
+
+        The objective's Hessian comes first, then each row's.
+        """
         x = self.model.decisions
-        pairs = list(zip(*np.triu_indices(len(x)), strict=True))
-        own = [self.sign * self.model.hessian[i][j] for i, j in pairs]
-        return self._compiled(own + [diff(row[i], x[j]) for row in self.slopes for i, j in pairs])
+        pairs = [(i, j) for i in range(len(x)) for j in range(i, len(x))]
+        entries = {(0, i, j): self.sign * self.model.hessian[i][j] for i, j in pairs}
+        for k, row in enumerate(self.slopes, 1):
+            entries |= {(k, i, j): diff(row[i], x[j]) for i, j in pairs if x[j] in free(row[i])}
+        entries = {place: entry for place, entry in entries.items() if entry != 0}
+        return self._compiled([*entries.values()]), np.array([*entries], int).reshape(-1, 3).T
 
 
-def _guards(expr: sp.Basic, decisions: Sequence[sp.Symbol]) -> dict[sp.Expr, int]:
-    bound = {node.args[1] for node in walk(expr) if isinstance(node, Int)}
+def _guards(
+    expr: sp.Basic, decisions: Sequence[sp.Symbol], hidden: set[sp.Symbol]
+) -> dict[sp.Expr, int]:
+    bound = hidden | {node.args[1] for node in walk(expr) if isinstance(node, Int)}
     found: dict[sp.Expr, int] = {}
     for node in walk(expr):
         if not isinstance(node, Switch):
@@ -133,6 +161,8 @@ def _guards(expr: sp.Basic, decisions: Sequence[sp.Symbol]) -> dict[sp.Expr, int
 class Piece:
     """A program with numbers, within one regime. Points lie along the last axis of `x`.
 
+    For a batch of points, every field but `program` and `rule` may have an entry for each.
+
     Attributes
     ----------
     values : mapping
@@ -149,18 +179,28 @@ class Piece:
     lo: Array
     hi: Array
     rule: Rule
-    typical: float
+    typical: Any
 
-    def named(self, x: Array) -> dict[str, Any]:
+    def take(self, index: Any) -> Piece:
+        """The piece for some of a batch's points."""
+        sides, lo, hi = (a[index] if a.ndim > 1 else a for a in (self.sides, self.lo, self.hi))
+        typical = self.typical[index] if isinstance(self.typical, np.ndarray) else self.typical
+        return Piece(self.program, select(self.values, index), sides, lo, hi, self.rule, typical)
+
+    def named(self, x: Array, *, timed: bool = False) -> dict[str, Any]:
+        """Every symbol's value. Those of the program's `moments` come only if `timed`."""
         flags = {flag.name: self.sides[..., i] for i, flag in enumerate(self.program.flags)}
         point = {name: x[..., i] for i, name in enumerate(self.program.names)}
-        return {**self.values, **flags, **point}
+        values = {**self.values, **flags, **point}
+        for moments in self.program.moments if timed else ():
+            values |= moments.values(values, x, self.rule)
+        return values
 
-    def _call(self, function: Compiled, x: Array, rule: Rule | None = None) -> Array:
-        found = function(self.named(x), rule or self.rule)
-        if x.ndim == 1:
-            return found
-        return np.broadcast_to(found.T, (len(x), len(found)))
+    def _call(
+        self, function: Compiled, x: Array, rule: Rule | None = None, *, timed: bool = False
+    ) -> Array:
+        found = function(self.named(x, timed=timed), rule or self.rule).T
+        return found if found.ndim == x.ndim else np.broadcast_to(found, (len(x), len(found)))
 
     def guards_at(self, x: Array) -> Array:
         return np.nan_to_num(self._call(self.program.sides, x), nan=1.0)
@@ -201,20 +241,39 @@ class Piece:
     def limits(self, x: Array, rule: Rule | None = None) -> tuple[Array, Array]:
         """The rows, each at most 0 where it holds, and their gradients."""
         size, stated = len(self.program.rows), len(self.program.equations)
-        found = self._call(self.program.limits, x, rule)
-        rows = found[..., :size] * self.signs
-        slopes = found[..., size:].reshape(*x.shape[:-1], size, x.shape[-1]) * self.signs[..., None]
+        function, places = self.program.limits
+        found = self._call(function, x, rule, timed=True)
+        slopes = np.zeros((*x.shape[:-1], size * x.shape[-1]))
+        slopes[..., places] = found[..., size:]
+        rows, slopes = found[..., :size], slopes.reshape(*x.shape[:-1], size, x.shape[-1])
+        if self.program.guards:
+            rows = rows * self.signs
+            slopes *= self.signs[..., None]
         if not np.isfinite(found).all():
             # A guard may be undefined in a regime that never reads it; a constraint may not.
             rows = np.where(np.isnan(rows), np.where(np.arange(size) < stated, np.inf, -1), rows)
             rows, slopes = rows.clip(-1e150, 1e150), np.where(np.isfinite(slopes), slopes, 0.0)
         return rows, slopes
 
-    def second(self, x: Array) -> Array:
-        """The Hessians of the objective and of each row, at one point. What is singular is 0."""
-        size, (i, j) = len(x), np.triu_indices(len(x))
-        found = self._call(self.program.second, x).reshape(1 + len(self.program.rows), len(i))
-        hessians = np.empty((len(found), size, size))
-        hessians[:, i, j] = hessians[:, j, i] = np.where(np.isfinite(found), found, 0.0)
-        hessians[1:] *= self.signs[:, None, None]
-        return hessians
+    def second(self, x: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """The objective's Hessian, and the Lagrangian's as a function of the rows' multipliers.
+
+        What is singular is 0.
+        """
+        function, (k, i, j) = self.program.second
+        found = self._call(function, x, timed=True)
+        found, own = np.where(np.isfinite(found), found, 0.0), np.count_nonzero(k == 0)
+        hessian = np.zeros((*x.shape, x.shape[-1]))
+        hessian[..., i[:own], j[:own]] = hessian[..., j[:own], i[:own]] = found[..., :own]
+
+        def lagrangian(multipliers: Array) -> Array:
+            if own == len(k) or not multipliers.any():
+                return hessian
+            bends, upper = (
+                found[..., own:] * (multipliers * self.signs)[..., k[own:] - 1],
+                0 * hessian,
+            )
+            np.add.at(upper, (..., i[own:], j[own:]), np.where(i == j, 0.5, 1.0)[own:] * bends)
+            return hessian + upper + upper.swapaxes(-1, -2)
+
+        return hessian, lagrangian

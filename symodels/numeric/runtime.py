@@ -24,15 +24,39 @@ def growth(n: int, k: Any, z: Any) -> Any:
     if n == 1 and (np.abs(k) > 1e-150).all():
         return np.expm1(k * z) / k
     x = k * z
-    ratio = np.where(x == 0, 1.0, np.expm1(x) / x)
-    if n > 1:
-        for j in range(1, n):
-            ratio = (ratio - 1 / math.factorial(j)) / x
-        series: Any = 0.0
-        for j in range(n + 17, n - 1, -1):
-            series = series * x + 1 / math.factorial(j)
-        ratio = np.where(np.abs(x) < 1, series, ratio)
+    if np.ndim(x) == 0:
+        return z**n * (_series(n, float(x)) if abs(x) < 1 else _remainder(n, x))
+    small = np.abs(x) < 1
+    if small.all():
+        return z**n * _series(n, x)
+    ratio = _remainder(n, x)
+    ratio[small] = _series(n, x[small])
     return z**n * ratio
+
+
+def _remainder(n: int, x: Any) -> Any:
+    """What ``exp(x)`` has beyond the first `n` terms of its series, over ``x**n``."""
+    ratio = np.expm1(x) / x
+    for j in range(1, n):
+        ratio = (ratio - 1 / math.factorial(j)) / x
+    return ratio
+
+
+def _series(n: int, x: Any) -> Any:
+    """`_remainder` by its own series, for `x` within 1 of 0."""
+    last, *others = terms = _inverse_factorials(n)
+    if isinstance(x, np.ndarray) and x.size < 200:
+        return np.vander(x.ravel(), len(terms)).dot(terms).reshape(x.shape)
+    total = last + 0.0 * x
+    for term in others:
+        total *= x
+        total += term
+    return total
+
+
+@cache
+def _inverse_factorials(n: int) -> list[float]:
+    return [1 / math.factorial(j) for j in range(n + 17, n - 1, -1)]
 
 
 def primitive(q: Any, z: Any) -> Any:

@@ -2,12 +2,67 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from symodels.numeric.runtime import Array
 
 #: Where an infinite box is cut off.
 FAR = 1e15
+#: In more dimensions than this, a sample's nearest neighbours are not near.
+_MOST_NEAR = 8
+
+Pairs = tuple[tuple[int, int], ...]
+
+
+def sample(lo: Array, hi: Array, size: int, ordered: Pairs = ()) -> tuple[Array, Array]:
+    """Points that `cover` a box, and for each one a column of its nearest neighbours' indices.
+
+    Boxes of like size share one pattern, so that new numbers need no new search for neighbours.
+    """
+    origin = np.clip(0.0, lo, hi)
+    room = np.array([origin - lo, hi - origin])
+    base = np.where(room.all(axis=0), 2.0, 100.0)
+    rounded = np.where(
+        room < FAR / 2, np.minimum(base ** np.ceil(np.log(room) / np.log(base)), FAR / 4), FAR
+    )
+    unit, near = _pattern(tuple(-rounded[0]), tuple(rounded[1]), size, alike(ordered, lo, hi))
+    down, up = np.where((room > 0) & (room < FAR / 2), room / rounded, 1.0)
+    x = origin + unit * (np.where(unit < 0, down, up) if room[0].any() else up)
+    return np.minimum(np.maximum(x, lo), hi), near
+
+
+@lru_cache(32)
+def _pattern(
+    lo: tuple[float, ...], hi: tuple[float, ...], size: int, ordered: Pairs
+) -> tuple[Array, Array]:
+    x = np.asfortranarray(in_order(cover(np.array(lo), np.array(hi), size), ordered))
+    if not 0 < len(lo) <= _MOST_NEAR:
+        return x, np.empty((0, size), dtype=int)
+    from scipy.spatial import KDTree
+
+    # Ranks make distances free of units and of how unevenly the points are spread.
+    ranks = np.column_stack([np.searchsorted(np.sort(column), column) for column in x.T])
+    count = min(size, 3 + 3 * min(len(lo), 4))
+    return x, KDTree(ranks).query(ranks, k=range(1, count + 1))[1].T.copy()
+
+
+def alike(ordered: Pairs, lo: Array, hi: Array) -> Pairs:
+    """The pairs whose two decisions have one range, so that they can change places."""
+    slack = 1e-11 * np.maximum(np.abs(lo), np.abs(hi))
+    return tuple(
+        (i, j) for i, j in ordered if max(abs(lo[i] - lo[j]), abs(hi[i] - hi[j])) <= slack[i]
+    )
+
+
+def in_order(x: Array, ordered: Pairs) -> Array:
+    """The points with each pair sorted. Unlike a projection, this keeps them evenly spread."""
+    x = x.copy()
+    for _ in ordered:
+        for i, j in ordered:
+            x[:, i], x[:, j] = np.minimum(x[:, i], x[:, j]), np.maximum(x[:, i], x[:, j])
+    return x
 
 
 def cover(lo: Array, hi: Array, size: int) -> Array:
@@ -37,18 +92,64 @@ def cover(lo: Array, hi: Array, size: int) -> Array:
     return x.clip(lo, hi)
 
 
-def valleys(x: Array, merit: Array, most: int) -> Array:
-    """The indices of up to `most` points that beat their neighbours, best first."""
-    from scipy.spatial import KDTree
+def valleys(near: Array, merit: Array, group: Array) -> Array:
+    """Whether each point beats all the neighbours that are in its own group."""
+    found = np.flatnonzero(merit < np.inf)
+    for others in near:
+        rivals = others[found]
+        ahead = (merit[rivals] < merit[found]) | (
+            (merit[rivals] == merit[found]) & (rivals < found)
+        )
+        found = found[~ahead | (group[rivals] != group[found])]
+    chosen = np.zeros(len(merit), dtype=bool)
+    chosen[found] = len(near) > 0
+    return chosen
 
-    order = np.argsort(merit, kind="stable")
-    if len(x) < 3 or most == 1 or not x.shape[1]:
-        return order[:1]
-    # Ranks make distances free of units and of how unevenly the points are spread.
-    ranks = np.column_stack([np.searchsorted(np.sort(column), column) for column in x[order].T])
-    near = KDTree(ranks).query(ranks, k=min(len(x), 3 + 3 * min(x.shape[1], 4)))[1]
-    best = np.flatnonzero(near.min(axis=1) >= np.arange(len(x)))
-    best = best[np.sort(np.unique(ranks[best], axis=0, return_index=True)[1])]
+
+def promising(members: Array, is_valley: Array, most: int, dimensions: int) -> Array:
+    """Up to `most` of a group's points, which come best first: its valleys, and some others."""
+    if len(members) < 3 or most == 1 or not dimensions:
+        return members[:1]
+    best = is_valley[members]
+    best[0] = True
     # In many dimensions neighbours are far apart, and hide valleys.
-    spare = np.setdiff1d(np.arange(0, len(x) // 4, max(1, len(x) // (8 * most))), best)
-    return order[np.concatenate([best, spare[: max(2, 3 * x.shape[1] - len(best))]])[:most]]
+    spare = np.arange(0, len(members) // 4, max(1, len(members) // (8 * most)))
+    spare = spare[~best[spare]][: max(2, 3 * dimensions - np.count_nonzero(best))]
+    return np.concatenate([members[best], members[spare]])[:most]
+
+
+def lines(x: Array, unit: Array, lo: Array, hi: Array) -> Array:
+    """For each decision, ascending points along its axis through `x`, close by and far off."""
+    count = max(12, 256 // len(x) ** 2)
+    width = np.minimum(hi - lo, 1e3 * np.maximum(unit, 1))
+    first = np.minimum(unit, width) * 0.3 / count
+    offsets = first * (width / first) ** np.linspace(0, 1, count)[:, None]
+    start = np.maximum(lo, np.minimum(x - width / 2, hi - width))
+    even = start + width * np.linspace(0, 1, 2 * count)[:, None]
+    along = np.sort(np.vstack([x - offsets, x, x + offsets, even]), axis=0).clip(lo, hi)
+    return np.where(np.eye(len(x), dtype=bool)[:, None], along, x)
+
+
+def around(
+    elite: Array, parents: Array, lo: Array, hi: Array, samples: Array, rng: np.random.Generator
+) -> Array:
+    """A new point near each of the `parents`, which are indices of good points, the `elite`."""
+    x, (count, n) = elite[parents], (len(parents), elite.shape[1])
+    kind, axes = np.arange(count)[:, None] % 5, np.arange(n)
+    few = rng.random((count, n)) < 1 / n
+    few[np.arange(count), rng.integers(n, size=count)] = True
+    cuts = np.sort(rng.integers(n + 1, size=(2, count, 1)), axis=0)
+    block = (cuts[0] <= axes) & (axes < np.maximum(cuts[1], cuts[0] + 1))
+    first, second = elite[rng.integers(len(elite), size=(2, count))]
+    width = np.minimum(hi - lo, 10 * np.abs(elite).max(axis=0) + 1)
+    jolt = (
+        width * 10 ** rng.uniform(-3 if n < 3 else -2, -0.3, (count, 1)) * rng.normal(size=x.shape)
+    )
+    moves = [
+        np.where(few, samples[rng.integers(len(samples), size=count)], x),
+        np.where(few, x + jolt, x),
+        np.where(block, first, x) + 1e-2 * jolt,
+        x + (first - second) * (few | block) + 1e-2 * jolt,
+        x + jolt * np.where(rng.random((count, 1)) < 0.5, block, 0.5),
+    ]
+    return np.choose(kind, moves).clip(lo, hi)

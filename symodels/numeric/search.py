@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
+from symodels.numeric import restarts, sampling
 from symodels.numeric.checks import holds
-from symodels.numeric.local import descend, restore
+from symodels.numeric.descents import restore
+from symodels.numeric.edges import inside_singular_faces, pushed_outwards
+from symodels.numeric.found import Candidate, Found, Start, Steps, Whole, run_together, whole
+from symodels.numeric.local import descend
 from symodels.numeric.point import Point
 from symodels.numeric.program import Piece, Program
 from symodels.numeric.runtime import Array, Rule
-from symodels.numeric.sampling import FAR, cover, valleys
+from symodels.numeric.sampling import FAR
 
 #: The most choices of the integers that are all tried, with and without other decisions.
 MAX_CHOICES, MAX_PURE_CHOICES = 200, 200_000
@@ -24,36 +27,8 @@ _SAMPLES = (2048, 2048, 768, 128)
 _STARTS = 16
 
 
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """Where one descent ended.
-
-    Attributes
-    ----------
-    choice : tuple of int
-        The integer decisions.
-    merit : float
-        The objective, plus what quadrature and rounding leave in doubt.
-    pushed : bool
-        Whether it was taken to a bound across a slope too flat to descend.
-    """
-
-    point: Point
-    choice: tuple[int, ...]
-    merit: float
-    pushed: bool = False
-
-    @property
-    def sides(self) -> tuple[int, ...]:
-        return tuple(self.point.piece.sides.astype(int).tolist())
-
-    def coincides(self, other: Candidate) -> bool:
-        apart = np.abs(self.point.x - other.point.x) > 1e-5 * self.point.unit
-        return self.choice == other.choice and not apart.any()
-
-
 class Search:
-    """Samples a box, then descends from the valleys of each regime and each choice of integers.
+    """Samples a box, descends from the valleys of each regime and choice, and restarts nearby.
 
     Attributes
     ----------
@@ -61,8 +36,12 @@ class Search:
         The distinct feasible ends of the descents, best first.
     exhaustive : bool
         Whether every choice of the integers and every sampled regime had a descent.
+    unfinished : bool
+        Whether new valleys were still turning up when the search stopped.
     nearest : Point or None
         The least infeasible sample at which the objective is defined.
+    waiting : array
+        The samples that had no descent, the most promising first.
     """
 
     def __init__(
@@ -81,7 +60,11 @@ class Search:
         self.box, self.typical = box, 0.0
         self.choices = math.prod(map(len, integers.values()))
         self.exhaustive = self.choices <= (MAX_CHOICES if program.names else MAX_PURE_CHOICES)
-        self._tried: set[tuple[tuple[int, ...], tuple[int, ...]]] = set()
+        self._each_choice, self.unfinished, self.descents = self.exhaustive, False, 0
+        self.waiting: Array = np.empty(0, dtype=int)
+        self.known = Found()
+        self._tried: set[tuple[Whole, Whole]] = set()
+        self._crossed: set[Candidate] = set()
 
     def piece(self, choice: Array | Sequence[int], sides: Array | Sequence[int]) -> Piece:
         """One regime and choice of integers, or one of each for every point of a batch."""
@@ -92,160 +75,238 @@ class Search:
     def located(self, choice: Array, x: Array) -> Piece:
         """The regimes that the points are in."""
         unknown = self.piece(choice, np.zeros(len(self.program.guards)))
-        return replace(unknown, sides=unknown.sides_at(x))
+        return replace(unknown, sides=unknown.sides_at(x)) if self.program.guards else unknown
 
-    @cached_property
-    def samples(self) -> tuple[Array, Array]:
-        """The integers and the other decisions of each sample."""
+    def samples(self, *, in_order: bool = True) -> tuple[Array, Array, Array]:
+        """The integers and the other decisions of each sample, and the samples' neighbours."""
         size = _SAMPLES[min(self.program.depth, 3)] * (1 + (len(self.lo) > 3))
-        if self.exhaustive:
+        lo, hi = (bounds.clip(-FAR, FAR) for bounds in self.box)
+        ordered = self.program.ordered if in_order else ()
+        if self._each_choice:
             choices = np.array(list(product(*self.integers.values())), dtype=float)
-            x = cover(
-                self.lo, self.hi, max(size // len(choices), size // 16) if len(self.lo) else 1
-            )
-            return np.repeat(choices, len(x), axis=0), np.tile(x, (len(choices), 1))
-        ranges = list(self.integers.values())
-        lo, hi = np.append([0] * len(ranges), self.lo), np.append([*map(len, ranges)], self.hi)
-        places, x = np.hsplit(cover(lo, hi, size * (2 if len(self.lo) else 16)), [len(ranges)])
-        places = np.minimum(places // 1, hi[: len(ranges)] - 1)
-        return [r.start for r in ranges] + places * [r.step for r in ranges], x
+            each = max(size // len(choices), size // 16) if len(lo) else 1
+            x, near = sampling.sample(lo, hi, each, ordered)
+            if len(choices) > 1:
+                near = near[:, None] + each * np.arange(len(choices))[:, None]
+                x, near = np.tile(x, (len(choices), 1)), near.reshape(-1, len(choices) * each)
+            return np.repeat(choices, each, axis=0), x, near
+        ranges, size = list(self.integers.values()), size * (2 if len(lo) else 16)
+        lo, hi = np.append(lo, [0] * len(ranges)), np.append(hi, [*map(len, ranges)])
+        both, near = sampling.sample(lo, hi, size, ordered)
+        x, places = np.hsplit(both, [len(self.lo)])
+        places = np.minimum(places // 1, hi[len(self.lo) :] - 1)
+        return [r.start for r in ranges] + places * [r.step for r in ranges], x, near
 
-    def run(self) -> None:
-        self._avoid_singular_faces()
-        starts = self._starts()
-        for choice, sides, x in starts:
-            self._descend(choice, sides, x)
-        self._cross_boundaries()
+    def run(self, starts: tuple[Array, Array] | None = None) -> None:
+        """Search the box, or only descend from the given integers and other decisions."""
+        run_together([self.steps() if starts is None else self._from(*starts)])
+
+    def _from(self, choice: Array, x: Array) -> Steps:
+        yield from self.descend(self._starts(choice, x, np.arange(len(x))[None]), thorough=True)
+        yield from self._cross_boundaries()
+
+    def steps(self) -> Steps:
+        """The whole search, for `run_together`."""
+        yield from self.opening()
+        yield from self.closing()
+
+    def opening(self) -> Steps:
+        """The descents from samples, across boundaries and along the integers."""
+        yield from self.descend(self._starts(*self.samples()), thorough=True)
+        yield from self._cross_boundaries()
         if self.integers and self.found:
-            self._step_integers()
-            self._try_nearby_integers()
-            self._cross_boundaries()
-        if self.found:
-            self._push_outwards()
+            yield from self._step_integers()
+            yield from self._try_nearby_integers()
+            yield from self._cross_boundaries()
 
-    def _avoid_singular_faces(self) -> None:
-        """Move in by a hair each bound on which the objective or its gradient is undefined."""
-        choice, x = (part[:: max(1, len(part) // 23)] for part in self.samples)
+    def closing(self) -> Steps:
+        """The restarts, and a last look at the slopes that lead out of the box."""
+        if not (self.found and len(self.lo)):
+            return
+        first = self.found[0]
+        yield from restarts.explore(self)
+        if self.found[0].merit < first.merit - 1e-9 * first.size:
+            yield from self._step_integers()
+            yield from self._cross_boundaries()
+        first = self.found[0]
+        ties = (c for c in self.found if c.merit <= first.merit + 1e-14 * first.size)
+        inmost = min(ties, key=lambda c: np.count_nonzero((c.x <= self.lo) | (c.x >= self.hi)))
+        if point := pushed_outwards(inmost.point):
+            self.found.remove(inmost)
+            self.found.insert(0, Candidate.at(point, inmost.choice, first.merit))
+            self.found[0].pushed = True
 
-        def defined(i: int, bound: float) -> int:
-            face = np.where(np.arange(x.shape[1]) == i, bound, x)
-            value, gradient = self.located(choice, face).first(face)
-            return int(np.sum(np.isfinite(value) & np.isfinite(gradient).all(axis=1)))
-
-        for i, width in enumerate(self.hi - self.lo):
-            for bounds, inward in ((self.lo, 1), (self.hi, -1)):
-                moved = bounds[i] + inward * 1e-12 * max(abs(bounds[i]), min(width, 1))
-                if width and abs(moved) < FAR / 2 and defined(i, bounds[i]) < defined(i, moved) / 2:
-                    bounds[i] = moved
-
-    def _starts(self) -> list[tuple[tuple[int, ...], tuple[int, ...], Array]]:
-        choice, x = self.samples
-        x, stated = x.clip(self.lo, self.hi), len(self.program.equations)
-        distance = np.zeros(len(x))
-        if stated:
-            x = restore(self.located(choice, x), x, stated)[0]
+    def placed(self, choice: Array, x: Array) -> tuple[Piece, Array, Array]:
+        """Points moved onto the stated constraints: their regimes, places and distances left."""
+        x, stated = np.minimum(np.maximum(x, self.lo), self.hi), len(self.program.equations)
         piece = self.located(choice, x)
-        if stated:
+        x, distance = restore(piece, x, stated)
+        if stated and self.program.guards:
+            piece = self.located(choice, x)
             distance = restore(piece, x, stated, steps=0)[1]
+        return piece, x, distance
+
+    def starts_at(self, choice: Array, x: Array) -> list[Start]:
+        """A start for each point that can be made feasible, in the regime where it lands."""
+        piece, x, distance = self.placed(choice, x)
+        return _listed(choice, piece, x, np.flatnonzero(distance < 1e-6))
+
+    def _starts(self, choice: Array, x: Array, near: Array) -> list[Start]:
+        few = slice(None, None, max(1, len(x) // 23))
+        self.lo, self.hi = inside_singular_faces(
+            self.located, choice[few], x[few], self.lo, self.hi
+        )
+        piece, x, distance = self.placed(choice, x)
         merit = np.add(*piece.doubtful_value(x))
         defined = np.flatnonzero(np.isfinite(merit))
         if not len(defined):
             return []
-        closest = defined[np.argsort(distance[defined], kind="stable")]
-        self.nearest = Point(self.piece(choice[closest[0]], piece.sides[closest[0]]), x[closest[0]])
+        closest = defined[distance[defined].argmin()]
+        self.nearest = Point(piece.take(closest), x[closest].copy())
         usable = defined[distance[defined] < 1e-6]
-        chosen = closest[: 8 * bool(len(self.lo))]
-        if len(usable):
-            self.typical = float(np.quantile(np.abs(merit[usable]), 0.1))
-            usable = usable[np.argsort(merit[usable], kind="stable")]
-            apart = self.exhaustive and len(self.lo) > 0
-            keys = np.hstack([piece.sides, choice[:, : choice.shape[1] * apart]])[usable]
-            _, firsts, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-            limit = _MAX_REGIMES + MAX_CHOICES * bool(self.integers)
-            self.exhaustive &= len(firsts) <= limit
-            most = max(1 + (len(firsts) <= 60), min(_STARTS, 3 * _STARTS // len(firsts)))
-            places = np.hstack([choice, x])
-            groups = (usable[group.ravel() == k] for k in np.argsort(firsts)[:limit])
-            chosen = np.concatenate([g[valleys(places[g], merit[g], most)] for g in groups])
-        return [(_whole(choice[i]), _whole(piece.sides[i]), x[i]) for i in chosen]
+        if not len(usable):
+            chosen = defined[np.argsort(distance[defined], kind="stable")[: 8 * bool(len(self.lo))]]
+            return _listed(choice, piece, x, chosen)
+        self.typical = float(np.partition(np.abs(merit[usable]), k := len(usable) // 10)[k])
+        usable = usable[np.argsort(merit[usable])]
+        keys = [
+            *piece.sides.T,
+            *choice.T[: choice.shape[1] * (self.exhaustive and len(self.lo) > 0)],
+        ]
+        group, members = _grouped(keys, usable, len(x))
+        limit = _MAX_REGIMES + MAX_CHOICES * bool(self.integers)
+        self.exhaustive &= len(members) <= limit
+        effort = max(_STARTS, 3 * len(self.lo))
+        most = max(1 + (len(members) <= 60), min(effort, 3 * effort // len(members)))
+        is_valley = sampling.valleys(near, np.where(group < 0, np.inf, merit), group)
+        dimensions = len(self.lo) + len(self.integers) * (not self._each_choice)
+        parts = [sampling.promising(m, is_valley, most, dimensions) for m in members[:limit]]
+        group[chosen := np.concatenate(parts)] = -1
+        left = usable[group[usable] >= 0]
+        self.waiting = np.concatenate([left[is_valley[left]], left[~is_valley[left]][:400:2]])
+        return _listed(choice, piece, x, chosen)
 
-    def _descend(self, choice: tuple[int, ...], sides: tuple[int, ...], x: Array) -> None:
-        self._tried.add((choice, sides))
-        self._keep(descend(self.piece(choice, sides), x), choice)
+    def descend(
+        self, starts: Sequence[Start], rule: Rule | None = None, *, thorough: bool = False
+    ) -> Steps:
+        """Descend from the starts, refine the quadrature as far as needed, and record the ends.
 
-    def _keep(self, point: Point, choice: tuple[int, ...]) -> Candidate | None:
-        """Record the end of a descent, after refining the quadrature as far as it needs."""
-        while point.finite and point.feasibility < 1e-6:
-            new = Candidate(point, choice, float(np.add(*point.piece.doubtful_value(point.x))))
-            rule = point.piece.rule
-            twins = [c for c in self.found if c.sides == new.sides and c.coincides(new)]
-            if any(
-                twin.point.settled and twin.merit <= new.merit + 1e-9 * point.size for twin in twins
+        If `thorough`, SLSQP is also given the starts that could not be made feasible.
+        """
+        if not starts:
+            return
+        choices, sides, x = zip(*starts, strict=True)
+        self._tried.update(zip(choices, sides, strict=True))
+        self.descents += len(starts)
+        piece = replace(self.piece(np.array(choices), np.array(sides)), rule=rule or self.rule)
+        ends = yield piece, np.array(x)
+        merits, finer, stalled = ends.value + ends.doubt, Found(), Found()
+        order = np.argsort(np.where(ends.feasible, merits, np.inf), kind="stable").tolist()
+        least = min([merits[order[0]], *(c.merit for c in self.found[:1])])
+        hopeless = ends.value - ends.doubt > least + ends.size
+        coarse = ~holds("quadrature_error", 10 * ends.error) & ~hopeless
+        coarse &= piece.rule.level < self.program.finest
+        for i in order:
+            if not (math.isfinite(ends.value[i]) and (ends.feasible[i] or thorough)):
+                continue
+            seen = (
+                a[i]
+                for a in (ends.value, ends.size, ends.unit, ends.active, ends.settled, ends.flat)
+            )
+            new = Candidate(piece, i, ends.x[i], choices[i], sides[i], float(merits[i]), *seen)
+            kept = finer if coarse[i] and new.settled else self.known if new.settled else stalled
+            if not (self.known.covers(new) or kept.covers(new)) and (
+                kept is not self.known or math.isfinite(new.merit)
             ):
-                return twins[0]
+                kept.add(new)
+        self.found = self.known.ranked()
+        self._finish(stalled.ranked(), ends.feasible, thorough)
+        again = [(c.choice, c.sides, c.x) for c in finer.ranked()]
+        yield from self.descend(again, piece.rule.finer())
+
+    def _finish(self, stalled: list[Candidate], feasible: Array, thorough: bool) -> None:
+        """Give SLSQP the best of the descents that did not settle, and each regime's best."""
+        for rank, candidate in enumerate(stalled):
+            group = self.known.groups.get((candidate.choice, candidate.sides), [])
+            leads = all(candidate.merit < other.merit for other in group)
+            best = not self.found or candidate.merit < self.found[0].merit
+            if (
+                best
+                or rank < (_STARTS if thorough else 2)
+                or (leads and rank < 4 * _STARTS * thorough)
+            ):
+                self._keep(descend(candidate.point.piece, candidate.x), candidate.choice)
+            elif feasible[candidate.index] and leads and math.isfinite(candidate.merit):
+                self.known.add(candidate)
+        self.found = self.known.ranked() if stalled else self.found
+
+    def _keep(self, point: Point, choice: Whole) -> None:
+        """Record the end of SLSQP's descent, after refining the quadrature as far as it needs."""
+        while point.finite and point.feasibility < 1e-6:
+            new = Candidate.at(point, choice, float(np.add(*point.piece.doubtful_value(point.x))))
+            if self.known.covers(new):
+                return
+            rule = point.piece.rule
             hopeless = self.found and 2 * point.value - new.merit > self.found[0].merit + point.size
             if (
-                rule.level < self.program.finest
-                and not hopeless
-                and not holds("quadrature_error", 10 * point.quadrature_error(rule.level + 1))
+                rule.level >= self.program.finest
+                or hopeless
+                or holds("quadrature_error", 10 * point.quadrature_error(rule.level + 1))
             ):
-                point = descend(replace(point.piece, rule=rule.finer()), point.x)
-            elif math.isfinite(new.merit):
-                others = [c for c in self.found if c not in twins]
-                self.found = sorted([*others, new], key=lambda c: c.merit)
-                return new
-            else:
-                break
-        return None
+                if math.isfinite(new.merit):
+                    self.known.add(new)
+                    self.found = self.known.ranked()
+                return
+            point = descend(replace(point.piece, rule=rule.finer()), point.x)
 
-    def _enter(self, choice: tuple[int, ...], sides: tuple[int, ...], x: Array) -> None:
-        """Descend from the point of a regime that is nearest to `x`, if there is one."""
-        self._tried.add((choice, sides))
-        moved, distance = restore(self.piece(choice, sides), x[None])
-        if distance[0] < 1e-6:
-            self._descend(choice, sides, moved[0])
-
-    def neighbours(self, sides: tuple[int, ...], k: int) -> list[tuple[int, ...]]:
+    def neighbours(self, sides: Whole, k: int) -> list[Whole]:
         """The regimes across guard number `k`."""
         others = {-1, 1, self.program.owners[k]} - {sides[k]}
         return [(*sides[:k], side, *sides[k + 1 :]) for side in sorted(others)]
 
-    def _cross_boundaries(self) -> None:
+    def _cross_boundaries(self) -> Steps:
         """Follow descents that ended on a boundary, and enter the regimes that no sample hit."""
-        stated, done = len(self.program.equations), set[Candidate]()
-        for _ in range(_MAX_REGIMES * bool(self.program.guards)):
-            waiting = [c for c in self.found[: 4 * _STARTS] if c not in done]
-            if not waiting:
+        stated, guards = len(self.program.equations), range(len(self.program.guards))
+        for _ in range(_MAX_REGIMES * bool(guards)):
+            # With many guards, each source has many neighbours.
+            leading = self.found[: max(4, 4 * _STARTS * 4 // max(4, len(guards)))]
+            sources = [c for c in leading if c not in self._crossed]
+            if not sources:
                 return
-            done.add(source := waiting[0])
-            for k in range(len(source.sides)):
-                for sides in self.neighbours(source.sides, k):
-                    untried = (source.choice, sides) not in self._tried and len(done) <= _STARTS
-                    if untried or source.point.active[stated + k]:
-                        self._enter(source.choice, sides, source.point.x)
+            starts = []
+            for source in sources:
+                self._crossed.add(source)
+                rank = leading.index(source)
+                for k in guards:
+                    for sides in self.neighbours(source.sides, k):
+                        untried = (source.choice, sides) not in self._tried and rank < _STARTS
+                        if untried or source.active[stated + k]:
+                            self._tried.add((source.choice, sides))
+                            starts.append((source.choice, sides, source.x))
+            yield from self.descend(starts)
 
-    def _step_integers(self) -> None:
+    def _step_integers(self) -> Steps:
         """Pattern search from the best choice, with the other decisions solved at each step."""
-        ranges, seen = list(self.integers.values()), set[tuple[int, ...]]()
+        ranges, seen = list(self.integers.values()), set[Whole]()
         moves = [m for m in product((0, 1, -1), repeat=min(len(ranges), 3)) if any(m)]
         if len(ranges) > 3:
             eye = np.eye(len(ranges), dtype=int)
             swaps = (a - b for a, b in product(eye, eye) if (a != b).any())
-            moves = list(map(_whole, [*eye, *-eye, *swaps]))
-        stride = 1
+            moves = list(map(whole, [*eye, *-eye, *swaps]))
+        stride = int(bool(ranges))
         while stride and len(seen) < 2000:
-            best = self.found[0]
+            best, starts = self.found[0], []
             for move in moves:
                 steps = zip(best.choice, move, ranges, strict=True)
                 choice = tuple(min(max(n + m * stride * r.step, r[0]), r[-1]) for n, m, r in steps)
                 if choice not in seen:
                     seen.add(choice)
-                    sides = self.located(np.array(choice), best.point.x).sides
-                    for regime in dict.fromkeys([best.sides, _whole(sides)]):
-                        self._enter(choice, regime, best.point.x)
+                    sides = whole(self.located(np.array(choice), best.x).sides)
+                    starts += [(choice, s, best.x) for s in dict.fromkeys([best.sides, sides])]
+            yield from self.descend(starts)
             stride = 2 * stride if self.found[0].merit < best.merit else stride // 2
 
-    def _try_nearby_integers(self) -> None:
+    def _try_nearby_integers(self) -> Steps:
         """Try all choices around the best, since a constraint can block every single step."""
         most = MAX_CHOICES // 3 if len(self.lo) else MAX_PURE_CHOICES // 4
         half = int((most ** (1 / len(self.integers)) - 1) / 2)
@@ -255,41 +316,29 @@ class Search:
                 first = max(0, span.index(n) - half)
                 window[name] = span[first : first + 2 * half + 1]
             nearby = Search(self.program, self.values, self.box, window, self.rule)
-            nearby.run()
-            if not nearby.found or nearby.found[0].merit >= best.merit - 1e-9 * best.point.size:
+            yield from nearby.steps()
+            if not nearby.found or nearby.found[0].merit >= best.merit - 1e-9 * best.size:
                 return
-            self.found.insert(0, nearby.found[0])
-            self._step_integers()
-
-    def _push_outwards(self) -> None:
-        """Take the best point to a bound if it only stalled on an ever flatter slope."""
-        for i in range(len(self.lo) + 1):
-            best = self.found[0]
-            x = best.point.x
-            if i < len(x):
-                ends = [np.where(np.arange(len(x)) == i, b, x) for b in (self.lo, self.hi)]
-            else:
-                # Times that are tied together can only grow together.
-                endless = np.abs(x) * (np.where(x > 0, self.hi, -self.lo) >= FAR)
-                longest = endless.max(initial=1e-300)
-                ends = [np.where(endless > 1e-3 * longest, x * k, x) for k in (1e-9, FAR / longest)]
-            for there, back in (ends, ends[::-1]):
-                if _levels_off(best.point, there.clip(self.lo, self.hi), back):
-                    pushed = Point(best.point.piece, there.clip(self.lo, self.hi))
-                    self.found[0] = Candidate(pushed, best.choice, best.merit, True)
+            self.known.add(nearby.found[0])
+            self.found = self.known.ranked()
+            yield from self._step_integers()
 
 
-def _levels_off(point: Point, there: Array, back: Array) -> bool:
-    """Whether the objective falls all the way from `back` to `there`, if too slowly to see."""
-    piece, move, slack = point.piece, there - point.x, 1e-14 * point.size
-    if not move.any() or not piece.value(there) <= point.value + slack:
-        return False
-    move *= 1e-9 / (np.abs(move) / point.unit).max()
-    slope, pushed = point.gradient @ move, Point(piece, there)
-    bowl = slope + move @ point.hessian @ move > 0
-    flat = piece.value(back) <= point.value + 100 * slack
-    return slope <= 0 and not (flat or bowl) and pushed.finite and pushed.feasibility < 1e-9
+def _listed(choice: Array, piece: Piece, x: Array, chosen: Array) -> list[Start]:
+    sides = piece.sides[chosen] if piece.sides.ndim > 1 else np.empty((len(chosen), 0))
+    choices, regimes = (map(tuple, a.astype(int).tolist()) for a in (choice[chosen], sides))
+    return list(zip(choices, regimes, x[chosen], strict=True))
 
 
-def _whole(numbers: Array) -> tuple[int, ...]:
-    return tuple(int(number) for number in numbers)
+def _grouped(keys: list[Array], usable: Array, size: int) -> tuple[Array, list[Array]]:
+    """Each usable sample's group by its keys, or else -1; and the groups, by their first member."""
+    group = np.full(size, -1)
+    group[usable] = 0
+    if not keys:
+        return group, [usable]
+    for key in keys:
+        ranks = np.unique(key[usable], return_inverse=True)[1]
+        group[usable] = np.unique(group[usable] * size + ranks, return_inverse=True)[1]
+    order = np.argsort(group[usable], kind="stable")
+    members = np.split(order, np.flatnonzero(np.diff(group[usable][order])) + 1)
+    return group, [usable[m] for m in sorted(members, key=lambda m: m[0])]

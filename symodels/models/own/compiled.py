@@ -11,9 +11,11 @@ import numpy as np
 import sympy as sp
 
 from symodels.errors import AccuracyWarning
+from symodels.models.own.always import as_span
 from symodels.models.own.reading import Range, require_computable
 from symodels.numeric.checks import holds, relative, worst
 from symodels.numeric.kernel import Kernel, Values
+from symodels.numeric.moments import Moments
 from symodels.numeric.point import Point
 from symodels.numeric.precise import Careful
 from symodels.numeric.program import Program
@@ -44,6 +46,8 @@ class Compiled:
     orders : list of Phase
         The phases that the search must keep from running backwards. Their constraints follow
         the declaration's own in `program`.
+    labels : list of relations
+        For each of the program's rows before those, the constraint as it was typed.
     """
 
     def __init__(
@@ -62,14 +66,24 @@ class Compiled:
         gaps = implied_orders(declaration, box, usage)
         self.orders = list(gaps.values())
         added = tuple(sp.Le(gap, 0, evaluate=False) for gap in gaps)
-        own = tuple(_closed(as_run_out(c), declaration.decisions) for c in declaration.constraints)
-        self.labels = [(origins or {}).get(k, c) for k, c in enumerate(declaration.constraints)]
-        self.program = Program(replace(declaration, constraints=own + added))
+        own, moments, x = list[sp.Rel](), list[Moments](), declaration.decisions
+        self.labels: list[sp.Rel] = []
+        self._peaks: dict[int, tuple[Moments, int]] = {}
+        for k, constraint in enumerate(declaration.constraints):
+            if span := as_span(constraint):
+                gap, start, end = map(lower, span)
+                moments.append(found := Moments(gap, t, (start, end), x, str(k)))
+                self._peaks |= {len(own) + j: (found, j) for j in range(len(found.rows))}
+                own += [sp.Le(row, 0, evaluate=False) for row in found.rows]
+            else:
+                own.append(_closed(as_run_out(constraint), x))
+            self.labels += [(origins or {}).get(k, constraint)] * (len(own) - len(self.labels))
+        self.program = Program(replace(declaration, constraints=(*own, *added)), Kernel, moments)
 
     @cached_property
     def careful(self) -> Program:
         """The program in many digits, for formulas that cancel."""
-        return Program(self.program.model, Careful)
+        return Program(self.program.model, Careful, self.program.moments)
 
     def cancels(self, point: Point) -> bool:
         """Whether rounding spoils the objective, its gradient or a constraint at a point."""
@@ -131,10 +145,14 @@ class Compiled:
             program.sign * entry + sp.Add(*(weight * slopes[k][i] for k, weight in weights.items()))
             for i, entry in enumerate(program.model.gradient)
         ]
-        values = {name: float(value) for name, value in point.piece.named(point.x).items()}
+        values = {
+            name: float(value) for name, value in point.piece.named(point.x, timed=True).items()
+        }
         values |= {w.name: float(signs[k] * point.multipliers[k]) for k, w in weights.items()}
-        equations = program.flagged([*stationary, *(rows[k] for k in held)])
-        return equations, [*x, *weights.values()], values
+        peaks = [self._peaks[k] for k in held if k in self._peaks]
+        times = {moments.offsets[j]: moments.equation(j, values) for moments, j in peaks}
+        equations = program.flagged([*stationary, *(rows[k] for k in held), *times.values()])
+        return equations, [*x, *weights.values(), *times], values
 
 
 def _closed(constraint: sp.Rel, continuous: Sequence[sp.Symbol]) -> sp.Rel:

@@ -13,12 +13,17 @@ from symodels.models.own.reading import listed
 from symodels.models.own.regimes import condition, is_beaten, regime
 from symodels.models.own.result import BySymbol, ModelResult, Optimum
 from symodels.numeric.checks import LIMITS, Checks, holds
-from symodels.numeric.local import descend, restore
+from symodels.numeric.descents import restore
+from symodels.numeric.found import Candidate
+from symodels.numeric.local import descend
 from symodels.numeric.point import Point
 from symodels.numeric.runtime import FINEST_LEVEL, Array
 from symodels.numeric.sampling import FAR
-from symodels.numeric.search import Candidate, Search
+from symodels.numeric.search import Search
 from symodels.symbolic.phase import brief
+
+#: The most local optima, and the most regimes, that a result lists.
+_MOST = 100
 
 
 class Judge:
@@ -28,7 +33,7 @@ class Judge:
         self.compiled, self.search, self.program = compiled, search, search.program
         self.model = compiled.declaration
         #: Where the rows of the phases' order, of the guards and of the bounds begin.
-        self.orders, self.guards = len(self.model.constraints), len(self.program.equations)
+        self.orders, self.guards = len(compiled.labels), len(self.program.equations)
         self.bounds = len(self.program.rows)
         self.goal = "profit" if self.model.maximize else "cost"
 
@@ -66,13 +71,15 @@ class Judge:
                 f"{others[0].value:.7g}. See local_optima."
             )
         own = self._optimum(best)
-        multipliers = zip(self.model.constraints, point.multipliers.tolist(), strict=False)
+        multipliers = dict.fromkeys(self.compiled.labels, 0.0)
+        for label, weight in zip(self.compiled.labels, point.multipliers.tolist(), strict=False):
+            multipliers[label] += weight
         return ModelResult(
             "at_bound" if held else "optimal",
             value=own.value,
             decisions=self._decisions(best, x),
             checks=self._checks(best, x),
-            multipliers=dict(multipliers),
+            multipliers=multipliers,
             regime=own.regime,
             regimes=self._regimes(best),
             local_optima=others,
@@ -84,8 +91,8 @@ class Judge:
     def best(self) -> Candidate:
         """The best candidate; of those that tie, the one that needs the fewest excuses."""
         first = self.search.found[0]
-        ties = [c for c in self.search.found if c.merit <= first.merit + 1e-10 * first.point.size]
-        if first.pushed:
+        ties = [c for c in self.search.found if c.merit <= first.merit + 1e-10 * first.size][:_MOST]
+        if first.pushed or len(ties) == 1:
             return first
         return min(
             ties,
@@ -106,13 +113,22 @@ class Judge:
         return BySymbol({symbol: values[symbol.name] for symbol in self.compiled.box})
 
     def _optimum(self, candidate: Candidate) -> Optimum:
-        point = candidate.point
-        x = self._snapped(point)
-        value = self.program.sign * float(point.piece.value(x)) + 0.0
+        x, value = candidate.x, candidate.value
+        if self._is_kept_off(x):
+            x = self._snapped(candidate.point)
+            value = float(candidate.point.piece.value(x))
+        value = self.program.sign * float(value) + 0.0
         return Optimum(value, self._decisions(candidate, x), regime(self.program, candidate.sides))
+
+    def _is_kept_off(self, x: Array) -> bool:
+        """Whether the point is on a bound that the search has moved in."""
+        search, (lo, hi) = self.search, self.search.box
+        return bool((((x <= search.lo) & (x != lo)) | ((x >= search.hi) & (x != hi))).any())
 
     def _snapped(self, point: Point) -> Array:
         """The point, back on any bound that the search kept a hair away from, if defined there."""
+        if not self._is_kept_off(point.x):
+            return point.x
         (lo, hi), piece = self.search.box, point.piece
         x = np.where(point.x <= piece.lo, lo, np.where(point.x >= piece.hi, hi, point.x))
         return x if np.isfinite(x).all() and np.isfinite(piece.value(x)) else point.x
@@ -120,12 +136,14 @@ class Judge:
     def _reported(self, best: Candidate) -> Array:
         """The optimum, on its own side of any jump, so that rounding cannot lose its value."""
         point, x = best.point, self._snapped(best.point)
+        if not self.program.guards:
+            return x
         rows = np.flatnonzero(point.active[: self.bounds])
         inward = -1.0 * ((rows >= self.guards) | ~point.rows[2][rows])
         slopes = point.rows[1][rows] * point.unit
         slopes /= np.abs(slopes).sum(axis=1, keepdims=True)
         direction = point.unit * (np.linalg.pinv(slopes) @ inward)
-        for step in (0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-11, 1e-10) if self.program.guards else ():
+        for step in (0, 1e-15, 1e-14, 1e-13, 1e-12, 1e-11, 1e-10):
             moved = (x + step * direction).clip(*self.search.box)
             zero = replace(point.piece, sides=np.sign(point.piece.guards_at(moved)))
             if abs(zero.value(moved) - point.piece.value(x)) <= 1e-8 * point.size:
@@ -153,7 +171,7 @@ class Judge:
     def _require_order(self, rows: Iterable[int]) -> None:
         """Refuse a phase that runs backwards wherever the user's own constraints hold."""
         for k in rows:
-            choice, x = self.search.samples
+            choice, x, _ = self.search.samples(in_order=False)
             gaps = self.search.located(choice, x).limits(x)[0]
             allowed = (gaps[:, : self.orders] <= 0) | self.program.equations[: self.orders]
             gaps = gaps[allowed.all(axis=1), k]
@@ -170,14 +188,14 @@ class Judge:
             reason = "No optimum was found, since the derivatives are undefined at every start."
             return ModelResult("inaccurate", message=reason, warnings=[reason])
         names = [
-            brief(self.model.constraints[k])
+            brief(self.compiled.labels[k])
             if k < self.orders
             else f"the order of {self.compiled.orders[k - self.orders].label}"
             for k in broken
         ]
         message = (
             "No point was found in the box at which the constraints all hold and the objective is "
-            f"defined. The nearest one breaks {listed(names)}."
+            f"defined. The nearest one breaks {listed(dict.fromkeys(names))}."
         )
         return ModelResult(
             "infeasible", message=message.replace("1 <= 0", "a constraint that is always false")
@@ -280,7 +298,7 @@ class Judge:
                 )
         strict = [
             brief(c)
-            for k, c in enumerate(self.model.constraints)
+            for k, c in enumerate(self.compiled.labels)
             if c.rel_op in "<>" and point.working[k]
         ]
         strict += [
@@ -298,10 +316,19 @@ class Judge:
                 "There are too many regimes or choices of the integers to try them all. They were "
                 "sampled, and the best was improved step by step."
             )
+        if self.search.unfinished:
+            yield (
+                f"New valleys were still turning up when the search stopped, after "
+                f"{self.search.descents:,} descents, so a better plan may exist. Narrow the "
+                "ranges, or ask for a certificate."
+            )
 
     def _regimes(self, best: Candidate) -> list[Optimum]:
         found: dict[str | None, Optimum] = {}
-        for candidate in {c.sides: c for c in reversed([best, *self.search.found])}.values():
+        leaders: dict[tuple[int, ...], Candidate] = {}
+        for candidate in [best, *self.search.found] if self.program.guards else ():
+            leaders.setdefault(candidate.sides, candidate)
+        for candidate in [*leaders.values()][: 4 * _MOST]:
             optimum, sign = self._optimum(candidate), self.program.sign
             if (
                 optimum.regime not in found
@@ -313,14 +340,14 @@ class Judge:
 
     def _local_optima(self, best: Candidate) -> list[Optimum]:
         kept = [best]
-        for candidate in self.search.found[:100]:
-            point = candidate.point
-            if any(candidate.coincides(other) for other in kept) or not point.settled:
+        for candidate in self.search.found[:_MOST]:
+            doubt = 1e-3 * (candidate.merit - candidate.value) / candidate.size
+            if candidate.flat or not (candidate.settled and holds("quadrature_error", doubt)):
                 continue
-            flat = point.curvature is not None and point.curvature < 1e-7
-            doubtful = not holds(
-                "quadrature_error", 1e-3 * (candidate.merit - point.value) / point.size
-            )
-            if not (flat or doubtful or self._runaway(point) or is_beaten(self.search, candidate)):
+            twins = (other for other in kept if other is best or other.sides != candidate.sides)
+            if any(map(candidate.coincides, twins)) or is_beaten(self.search, candidate):
+                continue
+            far = self._is_kept_off(candidate.x) or (np.abs(candidate.x) >= 1e6).any()
+            if not (far and self._runaway(candidate.point)):
                 kept.append(candidate)
         return [self._optimum(candidate) for candidate in kept[1:]]

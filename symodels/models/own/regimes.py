@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import sympy as sp
 
+from symodels.numeric.found import Candidate
 from symodels.numeric.point import Point
 from symodels.numeric.program import Program
-from symodels.numeric.search import Candidate, Search
+from symodels.numeric.search import Search
 from symodels.symbolic.lowering import plain
-from symodels.symbolic.nodes import Switch
+from symodels.symbolic.nodes import Switch, free
 from symodels.symbolic.phase import brief
 
 
+@lru_cache(4096)
 def condition(program: Program, k: int, side: int, strict: bool = False) -> str:
     """One side of guard number `k`, as an inequality with the decisions on its left."""
     guard = plain(program.guards[k])
@@ -29,17 +31,22 @@ def condition(program: Program, k: int, side: int, strict: bool = False) -> str:
     return f"{brief(left)} {sign} {brief(right)}"
 
 
-def regime(program: Program, chosen: Sequence[int]) -> str | None:
+@lru_cache(64)
+def _flagged(program: Program) -> sp.Expr:
+    return program.flagged([program.model.value])[0]
+
+
+@lru_cache(4096)
+def regime(program: Program, chosen: tuple[int, ...]) -> str | None:
     """The conditions that select the objective's formula in a regime."""
-    [flagged] = program.flagged([program.model.value])
     sides = dict(zip(program.flags, chosen, strict=True))
-    read, seen, stack = set[sp.Symbol](), set[sp.Basic](), [flagged]
+    read, seen, stack = set[sp.Symbol](), set[sp.Basic](), [_flagged(program)]
     while stack:
         node = stack.pop()
         if node in seen:
             continue
         seen.add(node)
-        flags = node.args[0].free_symbols & sides.keys() if isinstance(node, Switch) else set()
+        flags = free(node.args[0]) & sides.keys() if isinstance(node, Switch) else set()
         if flags and node.args[0].xreplace(sides) in (-1, 0, 1):
             read |= flags
             stack.append(node.args[1 if node.args[0].xreplace(sides) < 0 else 2])
@@ -55,15 +62,18 @@ def regime(program: Program, chosen: Sequence[int]) -> str | None:
 
 def is_beaten(search: Search, candidate: Candidate) -> bool:
     """Whether the next integer, or the regime across a boundary, leads further down."""
-    point, slack = candidate.point, 1e-9 * candidate.point.size
+    slack = 1e-9 * candidate.size
     steps = [span.step for span in search.integers.values()]
-    for other in search.found:
+    for other in search.found if steps else ():
         apart = np.abs(np.subtract(other.choice, candidate.choice))
         if apart.any() and (apart <= steps).all() and other.merit < candidate.merit - slack:
             return True
     if steps and not (search.exhaustive and search.program.names):
         return True
-    for k in np.flatnonzero(point.active[len(search.program.equations) : len(search.program.rows)]):
+    for k in np.flatnonzero(
+        candidate.active[len(search.program.equations) : len(search.program.rows)]
+    ):
+        point = candidate.point
         for sides in search.neighbours(candidate.sides, int(k)):
             across = Point(replace(point.piece, sides=np.array(sides, dtype=float)), point.x)
             if across.value < point.value + slack and not (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 
+from symodels.errors import InputError
 from symodels.models.own.compiled import Compiled
 from symodels.models.own.judging import Judge
 from symodels.models.own.mesh import peaks
@@ -17,49 +18,92 @@ from symodels.models.own.reading import decimal
 from symodels.models.own.result import BySymbol, ModelResult
 from symodels.numeric import precise
 from symodels.numeric.checks import holds
+from symodels.numeric.descents import Ends
+from symodels.numeric.found import Steps, run_together
 from symodels.numeric.kernel import Kernel
-from symodels.numeric.program import Program
-from symodels.numeric.runtime import Rule
+from symodels.numeric.point import Point
+from symodels.numeric.program import Piece, Program
+from symodels.numeric.runtime import Array, Rule
 from symodels.numeric.search import Search
+from symodels.progress import progress
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.lowering import lower
 
 
 def solve(compiled: Compiled, given: Mapping[sp.Symbol, Any]) -> ModelResult:
     """Search the box, and again with more digits or finer quadrature if the first was misled."""
+    with progress("searching"):
+        [result] = solve_all(compiled, [given])
+    if isinstance(result, InputError):
+        raise result
+    return result
+
+
+def solve_all(
+    compiled: Compiled, rows: Sequence[Mapping[sp.Symbol, Any]]
+) -> list[ModelResult | InputError]:
+    """What `solve` returns or raises for each row of numbers. Their descents share arrays."""
+    results: dict[int, ModelResult | InputError] = {}
+
+    def steps(i: int) -> Steps:
+        try:
+            judge = yield from _searched(compiled, rows[i])
+            results[i] = _result(judge)
+        except InputError as error:
+            results[i] = error
+
+    with np.errstate(all="ignore"):
+        run_together([steps(i) for i in range(len(rows))])
+    return [results[i] for i in range(len(rows))]
+
+
+def _searched(
+    compiled: Compiled, given: Mapping[sp.Symbol, Any]
+) -> Generator[tuple[Piece, Array], Ends, Judge]:
     numbers = {symbol: float(value) for symbol, value in given.items()}
     values = {symbol.name: value for symbol, value in numbers.items()}
     spans = compiled.box.items()
     integers = {s.name: span.integers(s, numbers) for s, span in spans if span.step}
     lo, hi = np.reshape([span.ends(s, numbers) for s, span in spans if not span.step], (-1, 2)).T
+    means: tuple[Program, Rule] | None = compiled.program, Rule(1)
+    while means:
+        search = Search(means[0], values, (lo, hi), integers, means[1])
+        judge = Judge(compiled, search)
+        yield from search.opening()
+        if not search.found:
+            break
+        first = judge.best()
+        if not (means := _better_means(judge, first.point)):
+            yield from search.closing()
+            if (best := judge.best()) is not first:
+                means = _better_means(judge, best.point)
+    return judge
 
-    def searched(program: Program, rule: Rule) -> Judge:
-        search = Search(program, values, (lo, hi), integers, rule)
-        search.run()
-        return Judge(compiled, search)
 
-    with np.errstate(all="ignore"):
-        rule = Rule(1)
-        judge = searched(compiled.program, rule)
-        if judge.search.found and compiled.cancels(judge.best().point):
-            judge = searched(compiled.careful, rule)
-        if judge.search.found and 0 < compiled.program.depth < 3:
-            point = judge.best().point
-            if len(mesh := peaks(compiled, point.piece.named(point.x))):
-                judge = searched(judge.program, rule := Rule(1, mesh))
-        if judge.search.found and compiled.program.depth < 3:
-            point = judge.best().point
-            missed = not holds("quadrature_error", judge.quadrature_error(point))
-            if missed and point.piece.rule.level < compiled.program.finest:
-                judge = searched(judge.program, Rule(3, rule.mesh))
-        result = judge.result()
-        if result.point and judge.program is not compiled.program and compiled.stated.has(sp.Float):
-            rounding = replace(result.point.piece, program=compiled.program)
-            if rounding.doubtful_value(result.point.x)[1] > 1e-6 * result.point.size:
-                return result.doubted(
-                    "Large terms of the objective cancel, and SymPy has already rounded the "
-                    "decimals in them. Keep tiny rates as symbols and give their values to solve.",
-                )
+def _better_means(judge: Judge, point: Point) -> tuple[Program, Rule] | None:
+    """The program and the rule to search again with, if its best point shows it was misled."""
+    compiled, program, rule = judge.compiled, judge.program, judge.search.rule
+    if program is compiled.program and compiled.cancels(point):
+        return compiled.careful, rule
+    if not 0 < program.depth < 3 or rule.level > 1:
+        return None
+    if not len(rule.mesh) and len(mesh := peaks(compiled, point.piece.named(point.x))):
+        return program, Rule(1, mesh)
+    missed = not holds("quadrature_error", judge.quadrature_error(point))
+    if missed and point.piece.rule.level < program.finest:
+        return program, Rule(3, rule.mesh)
+    return None
+
+
+def _result(judge: Judge) -> ModelResult:
+    compiled, result = judge.compiled, judge.result()
+    if result.point and judge.program is not compiled.program and compiled.stated.has(sp.Float):
+        rounding = replace(result.point.piece, program=compiled.program)
+        if rounding.doubtful_value(result.point.x)[1] > 1e-6 * result.point.size:
+            return result.doubted(
+                "Large terms of the objective cancel, and SymPy has already rounded the "
+                "decimals in them. Keep tiny rates as symbols and give their values to solve.",
+            )
     return result
 
 

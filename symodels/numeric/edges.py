@@ -1,0 +1,67 @@
+"""The edges of a box: faces on which nothing is defined, and slopes that only end there."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from symodels.numeric.point import Point
+from symodels.numeric.program import Piece
+from symodels.numeric.runtime import Array
+from symodels.numeric.sampling import FAR
+
+
+def inside_singular_faces(
+    located: Callable[[Array, Array], Piece], choice: Array, x: Array, lo: Array, hi: Array
+) -> Array:
+    """The bounds, each moved in by a hair if the objective or its gradient is undefined on it."""
+    bounds, (count, n) = np.array([lo, hi]), x.shape
+    if not n:
+        return bounds
+    moved = bounds + [[1e-12], [-1e-12]] * np.maximum(np.abs(bounds), np.minimum(hi - lo, 1))
+    places = np.array([bounds, moved])[:, :, None, None]
+    faces = np.where(np.eye(n, dtype=bool)[:, None], places, x).reshape(-1, n)
+    value, gradient = located(np.tile(choice, (4 * n, 1)), faces).first(faces)
+    defined = np.isfinite(value) & np.isfinite(gradient).all(axis=1)
+    on, near = defined.reshape(2, 2, n, count).sum(axis=3)
+    return np.where((hi > lo) & (np.abs(moved) < FAR / 2) & (on < near / 2), moved, bounds)
+
+
+def pushed_outwards(start: Point) -> Point | None:
+    """The point taken to a bound, if it only stalled on an ever flatter slope."""
+    point, piece = start, start.piece
+    ends = None
+    for i in range(len(start.x) + 1):
+        if ends is None:
+            ends = _ends(point.x, piece.lo, piece.hi)
+            values = piece.value(ends.clip(piece.lo, piece.hi).reshape(2 * len(ends), -1))
+            lower = values.reshape(-1, 2) <= point.value + 1e-14 * point.size
+        for side in np.flatnonzero(lower[i]):
+            there = ends[i, side].clip(piece.lo, piece.hi)
+            if _levels_off(point, there, ends[i, 1 - side]):
+                point, ends = Point(piece, there), None
+                break
+    return None if point is start else point
+
+
+def _ends(x: Array, lo: Array, hi: Array) -> Array:
+    """Pairs of opposite ends: along each axis, and then along all endless ones at once."""
+    axes = np.where(np.eye(len(x), dtype=bool)[:, None], np.array([lo, hi]), x)
+    # Times that are tied together can only grow together.
+    endless = np.abs(x) * (np.where(x > 0, hi, -lo) >= FAR)
+    longest = endless.max(initial=1e-300)
+    tied = [np.where(endless > 1e-3 * longest, x * k, x) for k in (1e-9, FAR / longest)]
+    return np.concatenate([axes, [tied]])
+
+
+def _levels_off(point: Point, there: Array, back: Array) -> bool:
+    """Whether the objective falls all the way from `back` to `there`, if too slowly to see."""
+    piece, move, slack = point.piece, there - point.x, 1e-14 * point.size
+    if not move.any():
+        return False
+    move *= 1e-9 / (np.abs(move) / point.unit).max()
+    slope, pushed = point.gradient @ move, Point(piece, there)
+    bowl = slope + move @ point.hessian @ move > 0
+    flat = piece.value(back) <= point.value + 100 * slack
+    return slope <= 0 and not (flat or bowl) and pushed.finite and pushed.feasibility < 1e-9

@@ -1,0 +1,140 @@
+"""The distinct ends of a search's descents, and many searches' descents run as one."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from symodels.numeric.descents import Ends, descend_all, joined
+from symodels.numeric.point import Point
+from symodels.numeric.program import Piece
+from symodels.numeric.runtime import Array
+
+Whole = tuple[int, ...]
+#: A choice of the integers, a regime, and the other decisions.
+Start = tuple[Whole, Whole, Array]
+#: A search in progress. It asks for descents from starts, and is sent where they end.
+Steps = Generator[tuple[Piece, Array], Ends, None]
+
+
+@dataclass(eq=False)
+class Candidate:
+    """Where one or more descents ended.
+
+    Attributes
+    ----------
+    batch, index
+        The piece of the descents that ran together, and this one's place among them.
+    choice, sides : tuple of int
+        The integer decisions, and the regime.
+    merit : float
+        The objective, plus what quadrature and rounding leave in doubt.
+    value, size, unit, active, settled, flat
+        As the descent saw them. `point` computes them afresh.
+    pushed : bool
+        Whether it was taken to a bound across a slope too flat to descend.
+    """
+
+    batch: Piece
+    index: int
+    x: Array
+    choice: Whole
+    sides: Whole
+    merit: float
+    value: float
+    size: float
+    unit: Array
+    active: Array
+    settled: bool
+    flat: bool
+    pushed: bool = False
+
+    @classmethod
+    def at(cls, point: Point, choice: Whole, merit: float) -> Candidate:
+        flat = point.curvature is not None and point.curvature < 1e-7
+        seen = point.value, point.size, point.unit, point.active, point.settled, flat
+        made = cls(point.piece, 0, point.x, choice, whole(point.piece.sides), merit, *seen)
+        made.point = point
+        return made
+
+    @cached_property
+    def point(self) -> Point:
+        return Point(self.batch.take(self.index), self.x)
+
+    def coincides(self, other: Candidate) -> bool:
+        apart = np.abs(self.x - other.x) > 1e-5 * self.unit
+        return self.choice == other.choice and not apart.any()
+
+
+class Found:
+    """Candidates, with one for each place in each regime and choice of the integers."""
+
+    def __init__(self) -> None:
+        self.groups: dict[tuple[Whole, Whole], list[Candidate]] = {}
+        self._places: dict[tuple[Whole, Whole], Array] = {}
+
+    def _twin(self, new: Candidate) -> int | None:
+        """The place in its group of a candidate at the same point, or on the same flat floor."""
+        key = new.choice, new.sides
+        if not (group := self.groups.get(key)):
+            return None
+        apart = (np.abs(self._places[key] - new.x) > 1e-5 * new.unit).any(axis=1)
+        if not apart[first := int(apart.argmin())]:
+            return first
+        floors = (i for i, old in enumerate(group if new.flat else ()) if _one_floor(old, new))
+        return next(floors, None)
+
+    def covers(self, new: Candidate) -> bool:
+        """Whether a twin is as good, and has settled if the new one has."""
+        if (place := self._twin(new)) is None:
+            return False
+        old = self.groups[new.choice, new.sides][place]
+        return old.settled >= new.settled and old.merit <= new.merit + 1e-9 * new.size
+
+    def add(self, new: Candidate) -> None:
+        key, place = (new.choice, new.sides), self._twin(new)
+        group = self.groups.setdefault(key, [])
+        if place is None:
+            group.append(new)
+            self._places[key] = (
+                np.vstack([self._places[key], new.x]) if group[1:] else np.array([new.x])
+            )
+        else:
+            group[place], self._places[key][place] = new, new.x
+
+    def ranked(self) -> list[Candidate]:
+        return sorted((c for group in self.groups.values() for c in group), key=lambda c: c.merit)
+
+
+def _one_floor(a: Candidate, b: Candidate) -> bool:
+    """Whether the objective is no higher at a point between two that are equally low."""
+    if not a.flat or abs(a.merit - b.merit) > 1e-12 * a.size:
+        return False
+    between = a.point.piece.value(0.382 * a.x + 0.618 * b.x)
+    return bool(abs(between - a.merit) <= 1e-11 * a.size)
+
+
+def whole(numbers: Array) -> Whole:
+    return tuple(np.asarray(numbers, dtype=int).tolist())
+
+
+def run_together(searches: Sequence[Steps]) -> None:
+    """Run searches to their ends, with the descents that they ask for in shared arrays."""
+    asked = {steps: request for steps in searches if (request := next(steps, None))}
+    while asked:
+        groups = defaultdict(list)
+        for steps, (piece, _) in asked.items():
+            groups[piece.program, piece.rule.level, piece.rule.mesh.tobytes()].append(steps)
+        for group in groups.values():
+            pieces, starts = zip(*map(asked.pop, group), strict=True)
+            edges = np.cumsum([0, *map(len, starts)])
+            ends = descend_all(joined(pieces, np.diff(edges).tolist()), np.concatenate(starts))
+            for steps, first, last in zip(group, edges, edges[1:], strict=False):
+                try:
+                    asked[steps] = steps.send(ends.take(slice(first, last)))
+                except StopIteration:
+                    continue

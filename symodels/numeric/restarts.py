@@ -1,0 +1,96 @@
+"""More descents, around the best points and from samples, for as long as they find valleys."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from symodels.numeric import sampling
+from symodels.numeric.found import Candidate, Found, Start, Steps
+from symodels.numeric.kernel import Kernel
+from symodels.numeric.program import Piece, Program
+from symodels.numeric.runtime import Array
+
+_ROUNDS, _ELITE = 40, 12
+#: The most descents of a round, by the depth of the integrals. The last is for many digits too.
+_MOST = (320, 320, 96, 24)
+
+
+class Searching(Protocol):
+    """What restarts need of a `Search`."""
+
+    program: Program
+    lo: Array
+    hi: Array
+    found: list[Candidate]
+    known: Found
+    waiting: Array
+    exhaustive: bool
+    unfinished: bool
+
+    def samples(self) -> tuple[Array, Array, Array]: ...
+    def placed(self, choice: Array, x: Array) -> tuple[Piece, Array, Array]: ...
+    def starts_at(self, choice: Array, x: Array) -> list[Start]: ...
+    def descend(self, starts: list[Start]) -> Steps: ...
+
+
+def explore(search: Searching) -> Steps:
+    """Restart in rounds, which grow with the dimension and with the valleys found so far."""
+    n, best = len(search.lo), search.found[0]
+    yield from search.descend(_across(search, best))
+    many_regimes = bool(search.program.guards) and not search.exhaustive
+    if not (_valleys(search) or many_regimes or _gained(search, best)):
+        return
+    rng, idle, (choice, x, _) = np.random.default_rng(0), 0, search.samples()
+    ordered = sampling.alike(search.program.ordered, search.lo, search.hi)
+    most = _MOST[min(search.program.depth, 3) if search.program.compiler is Kernel else -1]
+    for _ in range(_ROUNDS):
+        best, before = search.found[0], _valleys(search, many_regimes)
+        count = min(12 * n + 24 + 2 * before, most)
+        fresh, search.waiting = np.split(search.waiting, [count // 3])
+        elite = search.found[:_ELITE]
+        parents = (len(elite) * rng.random(count - len(fresh)) ** 3).astype(int)
+        near = sampling.around(
+            np.array([c.x for c in elite]), parents, search.lo, search.hi, x, rng
+        )
+        choices = np.vstack([np.array([c.choice for c in elite])[parents], choice[fresh]])
+        starts = search.starts_at(choices, np.vstack([sampling.in_order(near, ordered), x[fresh]]))
+        yield from search.descend(starts)
+        if _gained(search, best):
+            yield from search.descend(_across(search, search.found[0]))
+        idle = 0 if _gained(search, best) else idle + 1
+        search.unfinished = _valleys(search, many_regimes) > before or not idle
+        if idle > min(2 + n // 2, 8) or not search.unfinished:
+            return
+
+
+def _gained(search: Searching, best: Candidate) -> bool:
+    return search.found[0].merit < best.merit - 1e-9 * best.size
+
+
+def _valleys(search: Searching, with_first: bool = False) -> int:
+    """How many local minima were found, beyond the first of each regime and choice."""
+    counts = (sum(c.settled for c in group) for group in search.known.groups.values())
+    return sum(max(count - (not with_first), 0) for count in counts)
+
+
+def _across(search: Searching, best: Candidate) -> list[Start]:
+    """Starts in the other valleys that lie on the axes through the best point."""
+    lines = sampling.lines(best.x, best.unit, search.lo, search.hi)
+    n, count = lines.shape[:2]
+    choice = np.tile(np.array(best.choice, dtype=float), (n * count, 1))
+    piece, x, distance = search.placed(choice, lines.reshape(-1, n))
+    values = np.where(distance < 1e-6, piece.value(x), np.nan).reshape(n, count)
+    values = np.where(np.isnan(values), np.inf, values)
+    # A ridge must lie between: a point that is higher, on the way out from the best.
+    outward = lines[np.arange(n), :, np.arange(n)] - best.x[:, None]
+    slack, edge = 1e-9 * best.size, np.full((n, 1), np.inf)
+    left, right = np.hstack([edge, values[:, :-1]]), np.hstack([values[:, 1:], edge])
+    inner, outer = np.where(outward > 0, left, right), np.where(outward > 0, right, left)
+    dips = np.flatnonzero((values < inner - slack) & (values <= outer) & (outward != 0))
+    if not len(dips):
+        return []
+    merit = np.add(*piece.take(dips).doubtful_value(x[dips]))
+    dips = dips[np.argsort(merit, kind="stable")[: 16 + 3 * n]]
+    return search.starts_at(choice[dips], x[dips])
