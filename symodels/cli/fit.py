@@ -19,10 +19,9 @@ from symodels.cli.common import (
     require_writable,
     save_plot,
 )
-from symodels.errors import located
 
 if TYPE_CHECKING:
-    import pandas as pd
+    from symodels.analysis.fitting.weekdays import Week
 
 _UNITS = "day|week|month"
 _SHOWN = 50
@@ -38,7 +37,22 @@ def fit(
     end: Annotated[str | None, typer.Option("--to", metavar="DATE", help="The last date.")] = None,
     per: Annotated[str, typer.Option(metavar=_UNITS, help="The unit of time.")] = "day",
     by: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Give each store's demand by weekday.")
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="Give each group's demand by weekday. Repeatable."),
+    ] = None,
+    where: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN=VALUE", help="Keep only those rows. Repeatable."),
+    ] = None,
+    count: Annotated[bool, typer.Option("--count", help="Each row is one unit sold.")] = False,
+    absent: Annotated[
+        str | None, typer.Option(metavar="zero|missing", help="What a date with no figure means.")
+    ] = None,
+    holidays: Annotated[
+        str, typer.Option(metavar="keep|skip", help="With --by: whether days of 0 count.")
+    ] = "keep",
+    half_life: Annotated[
+        float | None, typer.Option(metavar="WEEKS", help="With --by: weigh older days less.")
     ] = None,
     out: Annotated[
         Path | None,
@@ -61,31 +75,26 @@ def fit(
     encoding: Encoding = None,
     sheet: Sheet = None,
 ) -> None:
-    """Fit a rise, plateau and decline to dated sales.
+    """Fit a rise, plateau and decline to dated sales, or with --by each weekday.
 
     \b
     Example:
       symodels examples sales > sales.csv
       symodels fit sales.csv --column sold --per week -o season.toml --plot season.png
     """
-    from symodels.analysis.fitting.fitted import fit_season
-    from symodels.analysis.fitting.sales import read_sales
-    from symodels.analysis.fitting.weekdays import by_weekday
-    from symodels.catalog.fitting import Fit
+    from symodels.analysis.fitting.sales import Query
+    from symodels.catalog.fitting import Fit, fitted
     from symodels.catalog.template import required_keys
     from symodels.files.tables import Dialect
 
     require_writable([out, plot], [table])
     needed = required_keys(model)
+    query = Query(column, by, where, count, absent, start, end, date_column, rows)
     dialect = Dialect(encoding, decimal, dates, sheet)
-    sales = read_sales(table, column, by, date_column, start, end, dialect)
-    if by is not None:
-        with located(sales.source):
-            stores, notes = by_weekday(sales, per, rows)
-        _report_stores(stores, notes, json, out, plot)
+    found = fitted(table, query, dialect, per, holidays, half_life)
+    if not isinstance(found, Fit):
+        _report_stores(found, json, out, plot)
         return
-    with located(sales.source):
-        found = Fit(**vars(fit_season(sales, per, rows)))
     if plot:
         save_plot(found.plot, plot)
     if out:
@@ -98,34 +107,35 @@ def fit(
         print(f"{found}\n\nGive -o F.toml for a problem file, or --plot F.png for a plot.")
 
 
-def _report_stores(
-    stores: pd.DataFrame, notes: list[str], json: bool, out: Path | None, plot: Path | None
-) -> None:
+def _report_stores(week: Week, json: bool, out: Path | None, plot: Path | None) -> None:
     from symodels.files.output import write_csv
     from symodels.files.plain import to_json
     from symodels.report.fitted import plot_weekdays
     from symodels.report.text import table_text
 
+    stores, totals, notes = week
     rows = to_json(stores.to_dict("records"))
     if plot:
         save_plot(partial(plot_weekdays, stores), plot)
     if out:
         write_csv(out, list(stores), rows)
     if json:
-        print_json({"rows": rows, "warnings": notes})
+        print_json({"rows": rows, **totals.to_dict(), "warnings": notes})
         return
-    days = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")[: len(stores.columns) // 2]
-
-    def cell(mean: float | None, sd: float | None) -> str:
-        return f"{'-' if mean is None else f'{mean:.1f}'} ({'-' if sd is None else f'{sd:.1f}'})"
-
+    days = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
     shown = [
         {"id": row["id"]}
-        | {d: cell(row[f"mean_demand_{i}"], row[f"sd_demand_{i}"]) for i, d in enumerate(days, 1)}
+        | {
+            d: f"{row[f'mean_demand_{i}']:.1f} ({row[f'sd_demand_{i}']:.1f})"
+            for i, d in enumerate(days, 1)
+        }
         for row in rows[:_SHOWN]
     ]
-    print(f"mean demand (deviation) of {len(rows):,} stores\n\n{table_text(shown)}")
+    print(f"mean demand (deviation) of {len(rows):,} group{'s' * (len(rows) != 1)}\n")
+    print(table_text(shown))
     print(f"and {len(rows) - _SHOWN:,} more\n" * (len(rows) > _SHOWN))
+    for name, text in {"data": totals.column, **totals.facts()}.items():
+        print(f"{name:9}{text}")
     for note in notes:
         print(f"warning: {note}")
     if out:

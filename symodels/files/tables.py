@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date, datetime, time
 from decimal import Decimal
@@ -20,6 +20,7 @@ from symodels.files import grids
 from symodels.files.dates import EXCEL_ZERO, ORDERS, read_dates
 from symodels.files.disk import read_bytes
 from symodels.files.grids import Uncomputed, folded
+from symodels.files.headers import holds_units, numbered, require_distinct
 from symodels.files.numerals import readings
 from symodels.files.output import unguarded
 from symodels.files.workbooks import read_workbook
@@ -28,11 +29,6 @@ MAX_BYTES = 50_000_000
 
 Array = NDArray[Any]
 _TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?:?|gesamt:?", re.IGNORECASE)
-_UNIT = re.compile(
-    r"[$€£¥%]|^[-\u2013]$|\b(eur|euro|usd|gbp|chf|inr|dollar|currency|unit|piece|pc|item|each|kg"
-    r"|litre|pallet|per|percent|hour|day|week|month|year|yr|text|name|fraction|yyyy|yy)s?\b",
-    re.IGNORECASE,
-)
 _MARKS = {".": 0, "point": 0, "dot": 0, ",": 1, "comma": 1}
 
 
@@ -141,8 +137,12 @@ class Table:
             point, comma = comma, point
         return np.where(np.isnan(point), comma, point)
 
-    def _readings(self, name: str, limit: int | None = None) -> Array:
-        cells = self.columns[name][:limit]
+    def is_number(self, name: str, rows: Array) -> Array:
+        """Whether each of these rows' cells is a number, with either decimal mark."""
+        return ~np.isnan(self._readings(name, rows)).all(axis=0)
+
+    def _readings(self, name: str, rows: Array | slice = slice(None)) -> Array:
+        cells = self.columns[name][rows]
         if cells.dtype.kind in "iuf":
             return np.broadcast_to(cells.astype(float), (2, len(cells)))
         texts = {text: readings(text) for text in {c for c in cells if isinstance(c, str)}}
@@ -155,7 +155,7 @@ class Table:
         if self.delimiter == "," and "." in cell:
             others = []
         else:
-            others = [self._readings(c, 2000) for c in self.columns if folded(c) != "id"]
+            others = [self._readings(c, slice(2000)) for c in self.columns if folded(c) != "id"]
         for evidence in ([self._readings(name)], others):
             valid = ~np.isnan(np.hstack([np.empty((2, 0)), *evidence]))
             point, comma = (valid[0] & ~valid[1]).any(), (valid[1] & ~valid[0]).any()
@@ -271,12 +271,12 @@ def _from_grid(grid: grids.Grid, source: str, dialect: Dialect, expected: set[st
     while header and not header[-1]:
         header.pop()
     width, notes = len(header), []
-    if len(rows) > 1 and _holds_units(header, rows[0][1]):
+    if len(rows) > 1 and holds_units(header, rows[0][1]):
         notes.append(f"Line {rows.pop(0)[0]} holds units, and was left out. Nothing is converted.")
     if len(rows) > 2 and _TOTAL.fullmatch(str(next(c for c in rows[-1][1] if c != ""))):
         notes.append(f"Line {rows.pop()[0]} is a total, and was left out.")
     grids.require_size(len(rows), width)
-    header = _numbered(header, expected, notes)
+    header = numbered(header, expected, notes)
     cells = np.full((len(rows), width), "", object)
     table = Table({}, len(rows), dialect, source, np.array([line for line, _ in rows], int))
     table.delimiter, table.code_page, table.notes = grid.delimiter, grid.code_page, notes
@@ -303,41 +303,6 @@ def _from_grid(grid: grids.Grid, source: str, dialect: Dialect, expected: set[st
     return table
 
 
-def _numbered(header: list[str], expected: set[str], notes: list[str]) -> list[str]:
-    """Names made distinct as ``day (2)``. One that is in use may recur only in a table beside."""
-    places: dict[str, list[int]] = {}
-    for j, name in enumerate(header):
-        places.setdefault(name, []).append(j)
-    names = list(header)
-    for name, (first, *others) in places.items():
-        for count, j in enumerate(others if name else [], 2):
-            names[j] = f"{name} ({count})"
-            if folded(name) in expected and all(header[first:j]):
-                raise _twice(name)
-            if folded(name) in expected:
-                notes.append(
-                    f"Column {j + 1} is also called {excerpt(name)}. It stands apart from the "
-                    f"table, and was named {excerpt(names[j])}."
-                )
-    _require_distinct([name for name in names if name])
-    return names
-
-
-def _holds_units(header: list[str], row: list[Any]) -> bool:
-    """Whether a row gives the columns' units, and is no item with a name like ``item A``."""
-    cells = {grids.folded(n): cell for n, cell in zip(header, row, strict=False) if cell != ""}
-    name = str(cells.pop("id", "")).strip("[]()")
-    if name and not _UNIT.fullmatch(name):
-        return False
-    return bool(cells) and all(map(_is_unit, cells.values()))
-
-
-def _is_unit(cell: Any) -> bool:
-    """Whether a cell is like ``EUR/order`` or ``[1/day]``, and no number or formula."""
-    text = str(cell).replace("1/", "/")
-    return bool(_UNIT.search(text)) and not re.search(r"[\d+^]", text)
-
-
 def _from_frame(data: Any, dialect: Dialect) -> Table:
     import pandas as pd
 
@@ -346,7 +311,7 @@ def _from_frame(data: Any, dialect: Dialect) -> Table:
     except (TypeError, ValueError):
         raise InputError(f"expected a DataFrame or a file's name, not {excerpt(data)}.") from None
     named = [(str(name).strip(), column) for name, column in frame.items()]
-    _require_distinct([name for name, _ in named])
+    require_distinct([name for name, _ in named])
     is_dated = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
     for level, name in enumerate(frame.index.names):
         if (name or is_dated) and str(name or "date") not in dict(named):
@@ -363,15 +328,3 @@ def _from_frame(data: Any, dialect: Dialect) -> Table:
         else:
             columns[name] = np.where(column.isna(), "", column.to_numpy(object))
     return Table(columns, len(frame), dialect, index=frame.index)
-
-
-def _require_distinct(names: Sequence[str]) -> None:
-    seen = set()
-    for name in names:
-        if name in seen:
-            raise _twice(name)
-        seen.add(name)
-
-
-def _twice(name: str) -> InputError:
-    return InputError(f"the column {excerpt(name)} appears twice. Keep one.")

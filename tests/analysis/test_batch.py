@@ -157,7 +157,7 @@ def test_a_list_that_stops_before_the_others_names_its_missing_column():
 
 
 def test_an_empty_table():
-    assert len(sm.solve_many(EOQ, {"id": []}).schedules) == 0
+    assert sm.solve_many(EOQ, pd.DataFrame({"demand": []})).shape[0] == 0
 
 
 def test_progress_counts_the_rows(monkeypatch):

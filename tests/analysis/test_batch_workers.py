@@ -2,6 +2,7 @@
 
 import json
 import multiprocessing
+import signal
 import socket
 import subprocess
 import sys
@@ -77,6 +78,25 @@ def cluster(tmp_path_factory):
         for process in processes.values():
             process.kill()
             process.wait(30)
+
+
+@pytest.mark.long
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="no way to freeze a process")
+def test_a_frozen_scheduler_loses_no_rows(cluster, monkeypatch):
+    client, processes = cluster
+    monkeypatch.setattr(workers, "PATIENCE_SECONDS", 8)
+    monkeypatch.setattr(workers, "_ANSWER_SECONDS", 2)
+    with ThreadPoolExecutor(1) as thread, pytest.warns(UserWarning, match="workers were lost"):
+        running = thread.submit(
+            sm.solve_many, FINITE, costs(64), scheduler=client.scheduler.address
+        )
+        until(lambda: any(client.processing().values()))
+        processes["scheduler"].send_signal(signal.SIGSTOP)
+        try:
+            found = running.result(120)
+        finally:
+            processes["scheduler"].send_signal(signal.SIGCONT)
+    assert_same(found, sm.solve_many(FINITE, costs(64)))
 
 
 @pytest.mark.filterwarnings("error:The workers were lost")

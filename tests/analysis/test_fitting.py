@@ -233,13 +233,16 @@ def test_bad_input(change, options, cause, tmp_path):
 
 def test_stores_by_weekday():
     sales = pd.read_csv(io.StringIO(example("store-sales")), parse_dates=["date"]).drop([5, 12])
-    stores = sm.fit(sales, "sold", by="store").set_index("id")
+    with pytest.warns(UserWarning) as seen:
+        stores = sm.fit(sales, "sold", by="store").set_index("id")
+    assert "harbour 2 of 56" in str(seen[0].message)
     saturdays = sales.sold[(sales.store == "harbour") & (sales.date.dt.day_name() == "Saturday")]
     assert stores.mean_demand_6["harbour"] == pytest.approx(statistics.mean(saturdays))
     assert stores.sd_demand_6["harbour"] == pytest.approx(statistics.stdev(saturdays))
     assert (stores.mean_demand_7["market"], stores.sd_demand_7["market"]) == (0, 0)
-    with pytest.warns(UserWarning, match="market on Sundays"):
-        assert np.isnan(sm.fit(sales[sales.sold > 0], "sold", by="store").mean_demand_7[1])
+    with pytest.warns(UserWarning) as seen:
+        assert sm.fit(sales[sales.sold > 0], "sold", by="store").mean_demand_7[1] == 0
+    assert "market on Sundays" in str(seen[0].message)
     with pytest.raises(sm.InputError, match="daily sales"):
         sm.fit(sales[sales.date.dt.day_name() == "Monday"], "sold", by="store")
 

@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symodels.analysis.fitting.calendar import UNITS, unit
+from symodels.analysis.fitting.history import History, Totals
 from symodels.analysis.fitting.ramp import Ramp, Rates, best_ramp
 from symodels.analysis.fitting.rates import (
     LEAST_DATES,
     intervals,
-    totals_by_date,
     weekly_pattern,
     whole_rows,
 )
-from symodels.analysis.fitting.sales import UNITS, Sales, spacing, unit
+from symodels.analysis.fitting.sales import figure
+from symodels.errors import InputError
 from symodels.files.tables import Array
 
 if TYPE_CHECKING:
@@ -46,6 +48,8 @@ class SeasonFit:
     points : pandas.DataFrame
         The `observed` and `fitted` rates at each `t`, and the `coverage` of its period by rows.
     warnings : list of str
+    totals : Totals
+        The file's total beside the fitted one, and what was left out.
     """
 
     column: str
@@ -58,6 +62,7 @@ class SeasonFit:
     warnings: list[str]
     _ramp: Ramp
     _rows: str
+    totals: Totals | None = None
 
     @property
     def ramp(self) -> Ramp:
@@ -88,6 +93,7 @@ class SeasonFit:
             "decline": ramp.fall if ramp.down else None,
             "start": self.start.isoformat(),
             "per": self.per,
+            **(self.totals.to_dict() if self.totals else {"column": self.column}),
             "warnings": self.warnings,
         }
 
@@ -106,6 +112,7 @@ class SeasonFit:
             "decline": found["decline"] or "none",
             "quality": f"R-squared {self.r_squared:.3f}, RMS error {self.rmse:.4g} a {self.per}",
             "data": f"{self.column}, {self._rows}",
+            **(self.totals.facts() if self.totals else {}),
         }
 
     def __repr__(self) -> str:
@@ -113,16 +120,22 @@ class SeasonFit:
         return "\n".join([*facts, *(textwrap.fill(f"warning: {w}", 100) for w in self.warnings)])
 
 
-def fit_season(sales: Sales, per: str, rows: str | int | None) -> SeasonFit:
-    per, notes = unit(per, "--per"), list(sales.notes)
-    step = spacing(np.unique(sales.days), rows, notes)
-    days, totals = totals_by_date(sales, step, notes)
+def fit_season(history: History, per: str) -> SeasonFit:
+    per, notes, step = unit(per, "--per"), list(history.notes), history.step
+    known, left_out = ~np.isnan(history.sold[0]), list(history.left_out)
+    days, totals = history.days[known], history.sold[0, known]
+    if len(days) < LEAST_DATES:
+        raise InputError(f"a ramp needs sales on {LEAST_DATES} dates or more, not {len(days)}.")
+    if totals.sum() <= 0:
+        raise InputError(f"the column {history.column} has no sales in all for those dates.")
     lo, hi, start = intervals(days, step, per)
     pattern = weekly_pattern(days, totals, notes) if step == (1, "D") else np.ones(len(days))
     exposure = (hi - lo) * pattern
     data = Rates(lo, hi, totals / np.where(exposure > 0, exposure, 1), exposure * pattern)
     if step != (1, "D"):
         whole = whole_rows(data, days, step, notes)
+        for day, amount in zip(days[~whole], totals[~whole], strict=True):
+            left_out.append(f"the part of a period at {day} ({figure(amount)})")
         data, totals, exposure = Rates(*(v[whole] for v in data)), totals[whole], exposure[whole]
     horizon = float(f"{data.hi[-1]:.10g}")
     ramp = best_ramp(data, horizon).rounded(horizon)
@@ -137,12 +150,31 @@ def fit_season(sales: Sales, per: str, rows: str | int | None) -> SeasonFit:
     r_squared = 1 - error / spread if spread > floor else float(error <= floor)
     notes += _doubts(ramp, r_squared, errors * np.sqrt(weight), days, per)
     covered = float(np.sum(data.hi - data.lo) / horizon)
+    is_gappy = covered < 0.995
     other = f"{'about ' * (step[1] == 'N')}{step[0]} {'months' if step[1] == 'M' else 'days'}"
     length = {(1, "D"): "a day", (7, "D"): "a week", (1, "M"): "a month"}.get(step, other)
     text = f"{len(totals):,} rows of {length} each"
-    text += f"; {1 - covered:.0%} of the time is missing" * (covered < 0.995)
+    text += f"; {1 - covered:.0%} of the time is missing" * is_gappy
+    fitted = horizon * float(ramp.mean(np.zeros(1), np.array([horizon]))[0])
+    account = Totals(history.column, history.total, float(totals.sum()), fitted, left_out)
+    cause = "Look at the plot."
+    if is_gappy:
+        cause = "The curve also covers the dates without a figure."
+    elif np.ptp(pattern) and len(days) % 7:
+        cause = "The curve is that of an average weekday, and the dates are no whole weeks."
+    notes += account.gap(cause)
     return SeasonFit(
-        sales.column, start, per, horizon, r_squared, error**0.5, points, notes, ramp, text
+        history.column,
+        start,
+        per,
+        horizon,
+        r_squared,
+        error**0.5,
+        points,
+        notes,
+        ramp,
+        text,
+        account,
     )
 
 

@@ -6,39 +6,14 @@ from datetime import date
 
 import numpy as np
 
+from symodels.analysis.fitting.calendar import UNITS, Step, weekday
 from symodels.analysis.fitting.ramp import Rates, best_ramp
-from symodels.analysis.fitting.sales import UNITS, WEEKDAYS, Sales, weekday
-from symodels.errors import InputError
 from symodels.files.tables import Array
 
 LEAST_DATES = 6
-MAX_DAYS = 20_000
 
 
-def totals_by_date(sales: Sales, step: tuple[int, str], notes: list[str]) -> tuple[Array, Array]:
-    known = ~np.isnan(sales.values)
-    days = sales.days[known]
-    if step[1] == "M":
-        days = days.astype("M8[M]").astype("M8[D]")  # any of its days may stand for a month
-    days, places = np.unique(days, return_inverse=True)
-    totals = np.bincount(places, sales.values[known])
-    if len(days) < known.sum():
-        notes.append(
-            f"Rows of one date were added up: {known.sum():,} rows for {len(days):,} dates."
-        )
-    if len(days) < LEAST_DATES:
-        raise InputError(f"a ramp needs sales on {LEAST_DATES} dates or more, not {len(days)}.")
-    if (days[-1] - days[0]).astype(int) > MAX_DAYS:
-        raise InputError(
-            f"the dates run from {days[0]} to {days[-1]}, past the limit of {MAX_DAYS:,} days. "
-            "Choose a season with --from and --to."
-        )
-    if totals.sum() <= 0:
-        raise InputError(f"the column {sales.column} has no sales in all for those dates.")
-    return days, totals
-
-
-def intervals(days: Array, step: tuple[int, str], per: str) -> tuple[Array, Array, date]:
+def intervals(days: Array, step: Step, per: str) -> tuple[Array, Array, date]:
     """Where each row starts and ends in `t`, and the date of t = 0."""
     count, kind = step
     starts = days.astype("M8[M]") if kind == "M" else days
@@ -63,12 +38,6 @@ def weekly_pattern(days: Array, totals: Array, notes: list[str]) -> Array:
     present, numbers = np.unique(names), days.astype(int)
     if len(days) < 4 * len(present):
         return flat
-    if len(present) < 7:
-        absent = " or ".join(WEEKDAYS[i] for i in range(7) if i not in present)
-        notes.append(
-            f"No row is for a {absent}, so those days count as selling like the others. "
-            "If nothing is sold on them, add rows of 0."
-        )
     first, last = np.searchsorted(numbers, [numbers - 3, numbers + 4])
     running = np.append(0, np.cumsum(totals))
     around = (running[last] - running[first]) / (last - first)
@@ -89,7 +58,7 @@ def weekly_pattern(days: Array, totals: Array, notes: list[str]) -> Array:
     return factors[names] / factors[present].mean()
 
 
-def whole_rows(data: Rates, days: Array, step: tuple[int, str], notes: list[str]) -> Array:
+def whole_rows(data: Rates, days: Array, step: Step, notes: list[str]) -> Array:
     """Which weekly or monthly totals to fit: the first and last may cover part of a period."""
     whole = np.ones(len(days), bool)
     ends = (("first", 0, 1), ("last", -1, -2))

@@ -1,132 +1,223 @@
-"""Dated sales from a table, and the time that each row covers."""
+"""Dated sales from a table: the rows that were asked for, and an account of the others."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from symodels.analysis.fitting import columns
+from symodels.analysis.fitting.layouts import Dating, date_rows, from_header, no_dates
 from symodels.errors import InputError, excerpt, located, suggestion
 from symodels.files.dates import read_dates
-from symodels.files.grids import folded
+from symodels.files.grids import Uncomputed, folded, listed
 from symodels.files.tables import Array, Dialect, Table, read_table
 
-#: The days in each unit of time.
-UNITS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12}
-
-_DATE_NAMES = ("date", "datum", "fecha", "data", "day", "week", "month", "period", "time", "ds")
 _MISSING = {"", "-", "--", "\u2013", "\u2014", ".", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
 _TOTAL = re.compile(r"\W*(grand |sub)?(total|sum|gesamt)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Sales:
-    """The rows that have a date in the wanted span. A missing value is NaN."""
+class Query:
+    """Which sales to read. Each is a keyword of `fit` and a flag of the command."""
 
-    column: str
-    days: Array
-    values: Array
-    stores: Array | None
-    source: str | None
-    notes: list[str]
+    column: str | None = None
+    by: str | Sequence[str] | None = None
+    where: Mapping[str, Any] | str | Sequence[str] | None = None
+    count: bool = False
+    absent: str | None = None
+    start: Any = None
+    end: Any = None
+    date_column: str | None = None
+    rows: str | int | None = None
 
+    def __post_init__(self) -> None:
+        if self.absent not in (None, "zero", "missing"):
+            raise InputError(f"--absent takes zero or missing, not {excerpt(self.absent)}.")
+        if self.count and self.column is not None:
+            raise InputError("--count counts rows, and --column adds up a column. Give one.")
 
-def read_sales(
-    source: Any,
-    column: str | None,
-    by: str | None,
-    date_column: str | None,
-    start: Any,
-    end: Any,
-    dialect: Dialect,
-) -> Sales:
-    first, last = _bound(start, "--from", dialect), _bound(end, "--to", dialect)
-    if first is not None and last is not None and first > last:
-        raise InputError(f"--from ({first}) comes after --to ({last}).")
-    named = [str(name) for name in (column, by, date_column) if name is not None]
-    table = read_table(source, [*named, "date", "datum"], dialect)
-    with located(table.source):
-        taken = [table.find(name) for name in named]
-        if not table.size:
-            raise InputError("it has no rows.")
-        dated = taken[-1] if date_column is not None else _date_column(table, taken)
-        others = [name for name in table.columns if name not in (dated, *taken)]
-        if column is None and len(others) != 1:
-            raise InputError(f"name the column of sales. {suggestion('', others[:50])}")
-        sold = others[0] if column is None else taken[0]
-        days = _days(table, dated, sold)
-        used = ~np.isnat(days)
-        span = f"{days[used].min()} to {days[used].max()}"
-        used &= (days >= (first or days[used].min())) & (days <= (last or days[used].max()))
-        if not used.any():
-            raise InputError(f"no date lies between --from and --to. The dates run from {span}.")
-        values = _values(table, sold, used)
-        stores = None if by is None else _stores(table, table.find(str(by)), used)
-    return Sales(sold, days[used], values[used], stores, table.source, table.notes)
+    @property
+    def groups(self) -> list[str]:
+        return [str(name) for name in _several(self.by)]
+
+    @property
+    def conditions(self) -> list[tuple[str, Any]]:
+        if isinstance(self.where, Mapping):
+            return [(str(name), v) for name, each in self.where.items() for v in _several(each)]
+        found = []
+        for text in _several(self.where):
+            name, sign, value = str(text).partition("=")
+            if not sign:
+                raise InputError(f"--where takes COLUMN=VALUE, not {excerpt(text)}.")
+            found.append((name.strip(), value))
+        return found
 
 
-def _bound(value: Any, flag: str, dialect: Dialect) -> Any:
-    """A day. A year or a month stands for its first day, or its last after --to."""
-    if value is None:
-        return None
-    if re.fullmatch(r"[12]\d{3}(-0[1-9]|-1[012])?", str(value)):
-        period = np.datetime64(str(value))
-        if flag != "--to":
-            return period.astype("M8[D]")
-        length = np.timedelta64(1, "M" if "-" in str(value) else "Y")
-        return period + length - np.timedelta64(1, "D")
-    with located(flag):
-        (day,) = read_dates([value], dialect.dates)
-        if day is None:
-            raise InputError(f"{excerpt(value)} is no date. Write it as 2025-03-31.")
-    return np.datetime64(day)
-
-
-def _date_column(table: Table, taken: list[str]) -> str:
-    """The first column of dates, with those that are called so ahead of the others."""
-
-    def rank(name: str) -> int:
-        words = folded(name).split("_")
-        return min([i for i, word in enumerate(_DATE_NAMES) if word in words], default=99)
-
-    for name in sorted((name for name in table.columns if name not in taken), key=rank):
-        cells = table.columns[name][~table.is_empty(name)][:30]
-        if cells.dtype.kind == "M":
-            return name
-        # Five digits are a spreadsheet's date only under a name that says so.
-        dated = [
-            c
-            for c in cells.tolist()
-            if rank(name) < 99 or not re.fullmatch(r"\d{5}([.,]\d*)?", str(c))
-        ]
-        if any(
-            sum(map(bool, read_dates(dated, o))) > len(cells) / 2 for o in ("dmy", "mdy", "ymd")
-        ):
-            return name
-    raise InputError(
-        "no column holds dates such as 2025-03-31. Name it with --date-column. "
-        f"{suggestion('date', list(table.columns)[:50])}"
+def _several(value: Any) -> list[Any]:
+    return (
+        []
+        if value is None
+        else list(value)
+        if np.iterable(value) and not isinstance(value, str)
+        else [value]
     )
 
 
-def _days(table: Table, name: str, sold: str) -> Array:
-    days = table.dates(name)
-    undated = np.isnat(days)
-    blank, last = table.is_empty(sold), np.flatnonzero(~undated).max(initial=-1)
-    skipped = []
-    for i in np.flatnonzero(undated).tolist():
-        cell = table.columns[name][i]
-        is_total = any(_TOTAL.match(str(cells[i])) for cells in table.columns.values())
-        is_footer = 0 <= last < i and (blank[i] or not re.search(r"\d", str(cell)))
-        if last < 0 or not (
-            is_total or is_footer or (blank[i] and not re.search(r"\d", str(cell)))
-        ):
-            order = f" in the order {table.dialect.dates}" if table.dialect.dates else ""
+@dataclass(frozen=True)
+class Sales:
+    """A table's rows with their days and amounts. A missing amount is NaN.
+
+    Attributes
+    ----------
+    spanned, chosen : array
+        The positions of the rows between the first and last date, and of those that also meet
+        the conditions.
+    by, labels : list of str
+        The columns that make the groups, and the others that name things.
+    total : float
+        Of all rows that are sales.
+    """
+
+    query: Query
+    table: Table
+    column: str
+    dating: Dating
+    values: Array
+    spanned: Array
+    chosen: Array
+    by: list[str]
+    labels: list[str]
+    total: float
+    left_out: list[str]
+
+
+def read_sales(source: Any, query: Query, dialect: Dialect) -> Sales:
+    first, last = _bound(query.start, "--from", dialect), _bound(query.end, "--to", dialect)
+    if first is not None and last is not None and first > last:
+        raise InputError(f"--from ({first}) comes after --to ({last}).")
+    named = [str(name) for name in (query.column, query.date_column) if name is not None]
+    named += [*query.groups, *(name for name, _ in query.conditions)]
+    table = read_table(source, [*named, "date", "datum"], dialect, join=True)
+    with located(table.source):
+        if not table.size:
+            raise InputError("it has no rows.")
+        table, dating, sold = _arranged(table, query)
+        by = list(dict.fromkeys(map(table.find, query.groups)))
+        free = [name for name in table.columns if name not in (sold, *dating.columns, *by)]
+        labels = [name for name in free if columns.is_label(table, name)]
+        values = np.ones(table.size) if sold is None else table.numbers(sold)
+        left_out: list[str] = []
+
+        def without(rows: Array, kept: Array, reason: str) -> Array:
+            if count := int((gone := rows & ~kept).sum()):
+                amount = np.nansum(values[gone])
+                told = f" ({figure(amount)})" * bool(amount)
+                left_out.append(f"{count:,} row{'s' * (count > 1)} {reason}{told}")
+            return rows & kept
+
+        days = dating.days
+        dated = without(~_blank(table, dating, sold), _dated(table, dating, sold), "with no date")
+        dated = without(dated, ~_subtotals(table, [*by, *labels], values, dated), "of totals")
+        inside = ~np.isnat(days)
+        inside &= (True if first is None else days >= first) & (
+            True if last is None else days <= last
+        )
+        if not (spanned := without(dated, inside, "outside --from and --to")).any():
+            span = f"{days[dated].min()} to {days[dated].max()}"
+            raise InputError(f"no date lies between --from and --to. The dates run from {span}.")
+        chosen = without(spanned, _meeting(table, query.conditions), "by --where")
+        if not chosen.any():
+            raise InputError("no row meets all of --where, --from and --to.")
+        _require_values(table, sold, values, chosen)
+        if query.absent != "zero":
+            without(chosen, ~np.isnan(values), "with no figure")
+        for name in by:
+            for i in np.flatnonzero(chosen & table.is_empty(name)).tolist():
+                raise InputError(
+                    f"{table.where(i)}: the column {name} is empty. Fill it in on every row."
+                )
+    rows, total = map(np.flatnonzero, (spanned, chosen)), float(np.nansum(values[dated]))
+    column = "rows counted" if sold is None else sold
+    return Sales(
+        query, table, column, dating, values, next(rows), next(rows), by, labels, total, left_out
+    )
+
+
+def figure(amount: float) -> str:
+    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
+
+
+def _arranged(table: Table, query: Query) -> tuple[Table, Dating, str | None]:
+    """The table with a row for each amount, its dates, and the column of sales unless counted."""
+    taken = list(map(table.find, query.groups))
+    named = None if query.date_column is None else table.find(str(query.date_column))
+    has_column = query.column is not None and folded(query.column) in map(folded, table.columns)
+    if named is None and not has_column and not query.count:
+        sold = str(query.column or "the columns of periods")
+        if across := from_header(table, sold, query.rows):
+            return *across, sold
+    column = None if query.column is None else table.find(str(query.column))
+    dating = date_rows(table, named, [*taken, column or ""], query.rows)
+    if dating is None:
+        raise no_dates(table)
+    if column is None and not query.count:
+        filters = [table.find(name) for name, _ in query.conditions]
+        column = columns.guess_sales(table, [*taken, *filters, *dating.columns])
+    return table, dating, column
+
+
+def _bound(value: Any, flag: str, dialect: Dialect) -> Any:
+    """A day. A year, a month or a week stands for its first day, or its last after --to."""
+    if value is None:
+        return None
+    text = re.sub(r"^((?:19|20)\d\d)(\d\d)$", r"\1-\2", str(value).strip())
+    is_year = bool(re.fullmatch(r"[12]\d{3}", text))
+    with located(flag):
+        (found,) = read_dates([f"{text}-01-01" if is_year else text], dialect.dates)
+        if found is None:
             raise InputError(
-                f"{table.where(i)}: {excerpt(str(cell))} in the column {name} is no date{order}. "
-                "Write it as the others are, or as 2025-03-31."
+                f"{excerpt(value)} is no date. Write it as 2025-03-31, 2025-03 or 2025-W14."
+            )
+    day, numbers = np.datetime64(found, "D"), re.findall(r"\d+", text)
+    if flag != "--to":
+        return day
+    if re.fullmatch(r"\d{4}-?[wW]\d\d", text):
+        return day + np.timedelta64(6, "D")
+    if max(map(len, numbers)) <= 4 and len(numbers) + bool(re.search(r"[^\W\d]", text)) <= 2:
+        period: Any = "Y" if is_year else "M"
+        following = day.astype(f"M8[{period}]") + np.timedelta64(1, period)
+        return following.astype("M8[D]") - np.timedelta64(1, "D")
+    return day
+
+
+def _blank(table: Table, dating: Dating, sold: str | None) -> Array:
+    """The rows with neither a date nor an amount."""
+    return np.isnat(dating.days) & table.is_empty(sold or dating.columns[0])
+
+
+def _dated(table: Table, dating: Dating, sold: str | None) -> Array:
+    """Which rows have a date. Only a total, a note or a blank may lack one."""
+    undated, blank = np.isnat(dating.days), _blank(table, dating, sold)
+    last, skipped = np.flatnonzero(~undated).max(initial=-1), []
+    for i in np.flatnonzero(undated).tolist():
+        cells = [table.columns[name][i] for name in dating.columns]
+        for cell in (cell for cell in cells if isinstance(cell, Uncomputed)):
+            raise InputError(f"{table.where(i)}: {cell.complaint}")
+        has_digit = re.search(r"\d", str(cells[0]))
+        is_total = any(_TOTAL.match(str(cells[i])) for cells in table.columns.values())
+        is_footer = 0 <= last < i and (blank[i] or not has_digit)
+        if last < 0 or not (is_total or is_footer or (blank[i] and not has_digit)):
+            order = f" in the order {table.dialect.dates}" if table.dialect.dates else ""
+            hint = "Write it as the others are, or as 2025-03-31."
+            if dating.is_weekly:
+                hint = "Weeks are those of ISO 8601, from 1 to 52 or 53. Or give each row a date."
+            raise InputError(
+                f"{table.where(i)}: {excerpt(' '.join(map(str, cells)))} in the column "
+                f"{listed(dating.columns)} is no date{order}. {hint}"
             )
         skipped += [i] * (not blank[i])
     if skipped:
@@ -134,77 +225,64 @@ def _days(table: Table, name: str, sold: str) -> Array:
         table.notes.append(
             f"Left out {table.where(skipped[0])}{more}: a total or a note, with no date."
         )
-    return days
+    return ~undated
 
 
-def _values(table: Table, name: str, used: Array) -> Array:
+def _subtotals(table: Table, labels: Sequence[str], values: Array, dated: Array) -> Array:
+    """The rows that are called a total, if they do add up to the others."""
+    totals = np.zeros(table.size, bool)
+    for name in (name for name in labels if table.columns[name].dtype == object):
+        cells = table.columns[name].tolist()
+        called = {c for c in set(cells) if isinstance(c, str) and _TOTAL.match(c)}
+        for label in sorted(called):
+            rows = np.array([cell == label for cell in cells]) & dated
+            own, rest = (np.nansum(values[r & ~totals]) for r in (rows, dated & ~rows))
+            if own and np.isclose(own, rest, rtol=1e-3):
+                totals |= rows
+                table.notes.append(
+                    f"Left out the rows whose {name} is {excerpt(label)}: they add up the others."
+                )
+    return totals
+
+
+def _meeting(table: Table, conditions: Sequence[tuple[str, Any]]) -> Array:
+    """The rows that have, in each column with conditions, one of its values."""
+    import pandas as pd
+
+    def key(value: Any) -> str:
+        return folded(re.sub(r"^(-?\d+)\.0$", r"\1", str(value).strip()))
+
+    kept: dict[str, Array] = {}
+    for column, value in conditions:
+        name = table.find(column)
+        codes, distinct = pd.factorize(table.labels(name), use_na_sentinel=False)
+        found = np.array([key(cell) == key(value) for cell in distinct])
+        if not found.any():
+            hint = suggestion(str(value), [str(cell) for cell in distinct[:50]])
+            raise InputError(f"--where: no row has {excerpt(value)} in the column {name}. {hint}")
+        kept[name] = kept.get(name, False) | found[codes]
+    return np.logical_and.reduce([np.ones(table.size, bool), *kept.values()])
+
+
+def _require_values(table: Table, name: str | None, values: Array, used: Array) -> None:
     for i in (i for i in table.faults if used[i]):
         raise InputError(f"{table.where(i)}: {table.faults[i]}")
-    values = table.numbers(name)
+    if name is None:
+        return
+    for i in np.flatnonzero(used & (table.merged or {}).get(name, False)).tolist():
+        raise InputError(
+            f"{table.where(i)}: its cell in the column {name} is merged with another, so the "
+            "amount may be of each or of both. Unmerge them, and give each its own."
+        )
     for i in np.flatnonzero(used & ~(np.abs(values) < 1e100)).tolist():
-        cell = str(table.columns[name][i])
-        if cell.strip().lower() not in _MISSING:
+        cell = table.columns[name][i]
+        if isinstance(cell, Uncomputed):
+            raise InputError(f"{table.where(i)}: {name}: {cell.complaint}")
+        if str(cell).strip().lower() not in _MISSING:
             mark = f" with --decimal {table.dialect.decimal}" if table.dialect.decimal else ""
             raise InputError(
-                f"{table.where(i)}: {excerpt(cell)} in the column {name} is no number{mark}. "
+                f"{table.where(i)}: {excerpt(str(cell))} in the column {name} is no number{mark}. "
                 "Write 0 for no sales, and leave the cell empty if they are unknown."
             )
     if np.isnan(values[used]).all():
         raise InputError(f"the column {name} has no numbers for those dates.")
-    return values
-
-
-def _stores(table: Table, name: str, used: Array) -> Array:
-    for i in np.flatnonzero(used & table.is_empty(name)).tolist():
-        raise InputError(f"{table.where(i)}: the column {name} is empty. Fill it in on every row.")
-    return table.labels(name)[used]
-
-
-def spacing(days: Array, rows: str | int | None, notes: list[str]) -> tuple[int, str]:
-    """What one row covers, given the distinct days in order.
-
-    It is a count of days ("D") or months ("M"), or the usual days until the next row ("N").
-    """
-    if re.fullmatch(r"[1-9]\d{0,2}", str(rows)):
-        return int(str(rows)), "D"
-    if rows is not None:
-        return {"day": (1, "D"), "week": (7, "D"), "month": (1, "M")}[unit(rows, "--rows")]
-    gaps = np.diff(days).astype(int)
-    if not len(gaps):
-        return 1, "D"
-    months = np.diff(days.astype("M8[M]")).astype(int)
-    step = int(np.gcd.reduce(gaps))
-    if months.all() and gaps.min() > 24 and (step % 7 or gaps.min() > 28 or np.ptp(gaps) == 7):
-        return int(np.gcd.reduce(months)), "M"
-    usual = int(np.bincount(gaps).argmax())
-    if usual % 7 == 0 and np.mean(gaps % usual == 0) > (0.6 if usual == 7 else 0.85):
-        return usual, "D"  # even if a holiday moved a date
-    middle = round(float(np.median(gaps)))
-    if step < middle >= 7 and np.mean(np.abs(gaps / middle - 1) < 0.3) >= 0.8:
-        covers = "a week" if middle == 7 else "the days until the next one"
-        notes.append(
-            f"The dates are about {middle} days apart, and each row was read as the total of "
-            f"{covers}. If it is one day's sales, give --rows day."
-        )
-        return middle, "D" if middle == 7 else "N"
-    if 1 < step < 7 or (step < 7 and middle > 3):
-        notes.append(
-            f"The dates are {'about ' * (middle != step)}{middle} days apart, and each row was "
-            f"read as one day's sales. If it is the total of {middle} days, give --rows {middle}."
-        )
-    return step if step >= 7 else 1, "D"
-
-
-def unit(word: object, flag: str) -> str:
-    name = str(word).strip().lower().removesuffix("s")
-    if name not in UNITS:
-        raise InputError(f"{flag} takes day, week or month, not {excerpt(word)}.")
-    return name
-
-
-def weekday(days: Array) -> Array:
-    """0 for Monday."""
-    return (days.astype(int) + 3) % 7
-
-
-WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
