@@ -1,15 +1,18 @@
-"""Run the claims of the built-in papers."""
+"""Run the claims of the built-in papers, or of a model file."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from symodels.catalog import CLASSES
+from symodels.catalog.loading import load
 from symodels.errors import InputError, excerpt, suggestion
 from symodels.files.disk import replacing
+from symodels.files.examples import examples
 from symodels.proofs.claims import Claim
 from symodels.proofs.pages import page_text
 from symodels.proofs.verdict import Audit
@@ -21,7 +24,8 @@ def _paper(model: str) -> Any:
     """A model's module ``claims``, which has ``claims()`` and ``PAGE``."""
     if not isinstance(model, str) or model not in PAPERS:
         raise InputError(
-            f"there is no paper for {excerpt(model)}. {suggestion(str(model), PAPERS)}"
+            f"there is no paper for {excerpt(model)}. {suggestion(str(model), PAPERS)} "
+            "Your own claims go in a model file."
         )
     return import_module(f"symodels.models.{CLASSES[model][0]}.claims")
 
@@ -34,22 +38,30 @@ def page(model: str, audit: Audit) -> str:
     return page_text(model, _paper(model).PAGE, audit)
 
 
+def is_file(model: Any) -> bool:
+    """Whether the argument of `verify` is meant as a file or an example."""
+    if not isinstance(model, str) or model in PAPERS:
+        return isinstance(model, os.PathLike)
+    return os.path.exists(model) or Path(model).suffix != "" or model in examples()
+
+
 def verify(
-    model: str | None = None,
+    model: Any = None,
     claims: str | Iterable[str] | None = None,
     *,
     progress: Callable[[str, int, int], None] | None = None,
 ) -> Audit:
-    """Check the theorems, formulas and tables of a built-in model's paper.
+    """Check the theorems, formulas and tables of a built-in model's paper, or of a model file.
 
     Parameters
     ----------
-    model : str, optional
-        Such as ``"rolling-eoq"``. By default all five papers.
+    model : str, path or problem, optional
+        A built-in model such as ``"rolling-eoq"``, or a file with ``model = "own"``. By default
+        all five built-in papers.
     claims : str or list of str, optional
         The ids of the claims to check, such as ``"theorem-2"``. By default all.
     progress : callable, optional
-        Called before each claim with its name, the number done and the number in all.
+        Called before each claim of a built-in paper with its name, the number done and the number in all.
 
     Examples
     --------
@@ -57,6 +69,10 @@ def verify(
     >>> verify("finite-horizon", "eq-3")["eq-3"].verdict
     'proved'
     """
+    if is_file(model):
+        model = load(model)
+    if hasattr(model, "verify"):
+        return model.verify(claims)
     models = list(PAPERS) if model is None else [getattr(model, "model", model)]
     todo = [(name, claim) for name in models for claim in claims_of(name)]
     if claims is not None:

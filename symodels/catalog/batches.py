@@ -20,7 +20,7 @@ def solve_many(
     *,
     jobs: int = 1,
     scheduler: Any = None,
-    progress: bool = False,
+    progress: bool = True,
     ignore: Collection[str] = (),
     encoding: str | None = None,
     decimal: str | None = None,
@@ -42,7 +42,7 @@ def solve_many(
     scheduler : str or distributed.Client, optional
         A Dask cluster to solve on.
     progress : bool
-        Show a progress bar.
+        Show progress on a terminal or in a notebook, once the batch has taken two seconds.
     ignore : list of str
         Columns to leave out.
     encoding, decimal, sheet : str, optional

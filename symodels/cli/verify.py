@@ -7,55 +7,63 @@ from typing import Annotated
 
 import typer
 
-from symodels.cli.common import Json, print_json
+from symodels.cli.common import Json, Settings, open_problem, print_json
 from symodels.errors import InputError
 
 
 def verify(
     model: Annotated[
-        str | None, typer.Argument(metavar="[MODEL]", help="A model. By default all five.")
+        str | None,
+        typer.Argument(
+            metavar="[FILE|MODEL]", help="A model file or a model. By default all five."
+        ),
     ] = None,
     as_json: Json = False,
     claim: Annotated[
         list[str] | None,
         typer.Option(metavar="ID", help="Check one claim and show its evidence. Repeatable."),
     ] = None,
+    settings: Settings = None,
     pages: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Write each model's derivations and audit as Markdown."),
     ] = None,
 ) -> None:
-    """Check the theorems, formulas and tables of the papers.
+    """Check the claims of a model file, or the theorems and tables of the built-in papers.
 
     The exit code is 0 whatever the verdicts are.
 
     \b
     Example:
+      symodels verify price-and-quality
       symodels verify rolling-eoq --claim theorem-2
     """
-    from rich.console import Console
-    from rich.progress import Progress
-
     from symodels.catalog import audits
+    from symodels.progress import progress
 
     if pages and claim:
         raise InputError("--pages writes whole audits; leave out --claim.")
     if pages and pages.exists() and not pages.is_dir():
         raise InputError(f"--pages: {pages} is a file; name a folder.")
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("Deriving", total=None)
+    subject = open_problem(model, settings) if model and audits.is_file(model) else model
+    is_own = hasattr(subject, "verify")
+    if is_own and pages:
+        raise InputError("--pages is for the built-in papers. For a file, use symodels report.")
+    if settings and not is_own:
+        raise InputError('--set needs a file with model = "own".')
+    with progress("verifying", shown=not is_own) as work:
 
         def advance(name: str, done: int, total: int) -> None:
-            bar.update(task, description=f"{name:<36}", completed=done, total=total)
+            work.label, work.done, work.total = name, done, total
 
-        found = audits.verify(model, claim or None, progress=advance)
+        found = audits.verify(subject, claim or None, progress=advance)
         if pages:
-            advance("Writing the pages", len(found), len(found))
+            advance("writing the pages", len(found), len(found))
             audits.write_pages(found, pages)
     if as_json:
         print_json(found.to_dict())
     elif claim:
-        print("\n\n".join(f"{verdict.model} {verdict!r}" for verdict in found))
+        print("\n\n".join(f"{verdict.source or verdict.model} {verdict!r}" for verdict in found))
     else:
-        print(f"{found!r}\n\nFor a claim's evidence: symodels verify MODEL --claim ID")
+        name = "FILE" if is_own else "MODEL"
+        print(f"{found!r}\n\nFor a claim's evidence: symodels verify {name} --claim ID")

@@ -9,6 +9,17 @@ from typing import Any
 Figure = float | str | None
 
 
+#: A number cannot show its trailing zeros, so it counts as having at least so many digits.
+_LEAST_DIGITS = 4
+
+
+def as_printed(value: float) -> str:
+    """A figure that was given as a number, with the digits that it is held to."""
+    typed = Decimal(str(value) if isinstance(value, int) else f"{value:.12g}")
+    decimals = max(-int(typed.as_tuple().exponent), _LEAST_DIGITS - 1 - typed.adjusted(), 0)
+    return f"{typed:.{decimals}f}"
+
+
 def last_digit(printed: str) -> float | None:
     """The size of a unit in the last digit of a printed number; None for a word."""
     try:

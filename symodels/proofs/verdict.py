@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 import textwrap
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -49,7 +50,9 @@ class Verdict:
         What only some checks report, such as the number of `points` searched. Each is also an
         attribute.
     id, model : str
-        Set for the claims of the built-in papers.
+        Set for the claims of the built-in papers and of model files.
+    source : str or None
+        The model file.
     """
 
     verdict: str
@@ -61,6 +64,7 @@ class Verdict:
     statement: str = ""
     id: str = ""
     model: str = ""
+    source: str | None = None
 
     @property
     def evidence(self) -> str:
@@ -71,7 +75,8 @@ class Verdict:
     @property
     def rerun(self) -> str:
         """The command that checks a paper's claim again."""
-        return f"symodels verify {self.model} --claim {self.id}" if self.model else ""
+        words = ["symodels", "verify", self.source or self.model, "--claim", self.id]
+        return shlex.join(words) if self.model else ""
 
     def to_dict(self) -> dict[str, Any]:
         """The verdict as ``--json`` prints it."""
@@ -93,11 +98,14 @@ class Verdict:
     def markdown(self, level: int = 3) -> str:
         """The verdict as Markdown with mathematics."""
         heading = f"{self.id}: {self.verdict}" if self.id else self.verdict.capitalize()
-        blocks = [f"{'#' * level} {heading}", *map(markdown_text, (self.statement, self.summary))]
+        blocks = [
+            f"{'#' * level} {markdown_text(heading)}",
+            *map(markdown_text, (self.statement, self.summary)),
+        ]
         for words, relations in self.steps:
             blocks += [markdown_text(words), *(markdown_math(Line(r)) for r in relations)]
         blocks.append(self._cells_markdown())
-        if self.model and self.verdict in ("refuted", "differs"):
+        if self.model and "`" not in self.rerun and self.verdict in ("refuted", "differs"):
             blocks.append(f"To rerun: `{self.rerun}`")
         return "\n\n".join(filter(None, blocks)) + "\n"
 
@@ -175,7 +183,7 @@ class Audit:
         blocks = []
         for model, audit in self.by_model().items():
             width = max(len(claim.id) for claim in audit)
-            lines = [f"{model}: {audit.tally}"]
+            lines = [f"{audit[0].source or model}: {audit.tally}"]
             for claim in audit:
                 head = f"  {claim.id:<{width}}  {claim.verdict:<10}  "
                 lines.append(head + _wrapped(claim.statement, " " * len(head)).lstrip())
@@ -186,7 +194,7 @@ class Audit:
 
     def _repr_markdown_(self) -> str:
         return "\n\n".join(
-            f"### {model}\n\n{audit.tally}.\n\n{audit.overview()}"
+            f"### {markdown_text(audit[0].source or model)}\n\n{audit.tally}.\n\n{audit.overview()}"
             for model, audit in self.by_model().items()
         )
 

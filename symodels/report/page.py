@@ -15,10 +15,12 @@ from symodels.contract import Solution
 from symodels.errors import InputError
 from symodels.files.disk import replacing
 from symodels.numeric.checks import LIMITS, holds
+from symodels.progress import progress
 from symodels.report import markup
 from symodels.report.canvas import bars_height, data_uri
 from symodels.report.markup import paragraph, tag
 from symodels.report.mathml import mathml, sections_html
+from symodels.report.paper import Authored, claims_html, model_html, opening
 from symodels.report.plots import plot_result
 from symodels.report.study import change_rows, elasticity_rows
 from symodels.report.tornado import plot_tornado
@@ -49,20 +51,25 @@ def write_report(
         raise InputError(f"{path}: a report's file must end in .html.")
     derivation = problem.derive(case, truncate=result.truncate)
     study = Study(problem, vary, by)
-    with warnings.catch_warnings():
+    authored = isinstance(problem, Authored)
+    audit = problem.verify() if authored and problem.claims else None
+    with warnings.catch_warnings(), progress("writing the report"):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables have the name in full
         sections = {
-            "Inputs": _inputs(result),
+            **({"Model": model_html(problem)} if authored else {"Inputs": _inputs(result)}),
             "Plan": _plan(result),
             "Plots": _plots(result),
+            **({"Claims": claims_html(audit)} if audit else {}),
             "Checks": _checks(result),
             "Sensitivity": _sensitivity(result, study, asked=vary is not None),
             "Derivation": paragraph(f"The formulas of {derivation.title}.")
             + sections_html(derivation.sections()),
         }
-    page = _page(
-        title or Path(problem.inputs.source or result.heading).name, _status(result), sections
-    )
+    named, source = problem.credits() if authored else ("", "")
+    head = opening(result, audit) if authored else _status(result)
+    head = f'<div class="source">{paragraph(source)}</div>' * bool(source) + head
+    title = title or named or Path(problem.inputs.source or result.heading).name
+    page = _page(title, head, sections)
     with replacing(path) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="replace")
 

@@ -78,6 +78,30 @@ def parse_model(text: str, *, test: bool = False) -> Tree:
     return parser.checked(parser.whole(), test)
 
 
+def unparse(tree: Tree) -> str:
+    """Text that parses to the same tree."""
+    kind, *args = tree
+    if kind in ("number", "name", "pi"):
+        return str(args[0]) if args else kind
+
+    def part(arg: Tree, *loose: str) -> str:
+        return f"({unparse(arg)})" if arg[0] in (*loose, "add", *TESTS) else unparse(arg)
+
+    if kind == "add":
+        return " + ".join(map(part, args))
+    if kind == "mul":
+        signed = (("/", arg[1]) if arg[0] == "inv" else ("*", arg) for arg in args)
+        return "".join(sign + part(arg, "mul") for sign, arg in signed)[1:]
+    if kind == "neg":
+        return "-" + part(args[0], "mul")
+    if kind == "pow":
+        return f"{part(args[0], 'mul', 'neg', 'pow')}^{part(args[1], 'mul')}"
+    if kind in TESTS:
+        return f" {kind} ".join(map(part, args))
+    name = args.pop(0) if kind == "call" else kind
+    return f"{name}({', '.join(map(unparse, args))})"
+
+
 class _Parser:
     def __init__(self, text: str) -> None:
         if (size := len(text)) > MAX_LENGTH:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from symodels.errors import InputError, excerpt, located, suggestion
 from symodels.models.own.file import values
 from symodels.models.own.file.values import Span, Typed
+from symodels.proofs.cells import as_printed
 from symodels.symbolic.grammar import normalise
 
 SHAPES = ("convex", "concave", "pseudoconvex", "pseudoconcave")
@@ -122,10 +124,14 @@ def _said(kind: str, value: Any, where: str) -> Any:
     raise InputError(f"{where}: {excerpt(value)} will not do. {mends[kind]}")
 
 
-def _figure(value: Any, where: str) -> str | float:
+def _figure(value: Any, where: str) -> str:
     """Text keeps its trailing zeros, which a number cannot."""
+    if isinstance(value, str) and re.fullmatch(
+        r"\s*-?[1-9]\d{0,2}((,\d{3})+\.\d+|(,\d{3}){2,})", value
+    ):
+        value = value.replace(",", "")  # these commas can only separate thousands
     typed = values.formula(value, where)
     tree = typed.tree[1] if typed.tree[0] == "neg" else typed.tree
-    if tree[0] != "number" or "(" in typed.text:
+    if tree[0] != "number" or "(" in typed.text or re.search(r"[eE][+-]?\d{3}", typed.text):
         raise InputError(f'{where}: it must be a number such as "0.2290", not {excerpt(value)}.')
-    return normalise(typed.text).replace(" ", "") if isinstance(value, str) else value
+    return normalise(typed.text).replace(" ", "") if isinstance(value, str) else as_printed(value)

@@ -1,0 +1,169 @@
+"""A model file with its numbers: all that solving needs of it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, ClassVar, Self
+
+from symodels.core.problem import build
+from symodels.errors import InputError, excerpt, located, suggestion
+from symodels.inputs.checked import Frozen, Inputs, frozen
+from symodels.inputs.keys import Key, read_parameters
+from symodels.models.own import reading
+from symodels.models.own.compiled import value_of
+from symodels.models.own.file import values
+from symodels.models.own.file.building import Builder
+from symodels.models.own.file.names import Names
+from symodels.models.own.file.paper import PLAIN_KEYS, TABLES, Paper, read_paper, refuse_strays
+from symodels.models.own.model import Model
+from symodels.models.own.problem import ModelProblem
+from symodels.models.own.result import ModelResult
+from symodels.symbolic.grammar import normalise
+
+
+class Part(Key):
+    """A key of a model file. It means something only together with the others."""
+
+    def read(self, value: Any) -> Any:
+        return value
+
+    def speeds(self, read: Any, parameters: Mapping[str, float], name: str) -> dict[str, Any]:
+        return {name: float(parameters[name])}
+
+
+@lru_cache(64)
+def _names(keys: Frozen, order: str) -> Names:
+    """Equal tables may differ in their `order`, which results keep."""
+    return Names(read_paper(keys))
+
+
+def names_of(keys: Mapping[str, Any]) -> Names:
+    given = frozen({k: v for k, v in keys.items() if k != "parameters" and v is not None})
+    try:
+        hash(given)
+    except TypeError:
+        raise InputError("a model file holds only text, numbers, lists and tables.") from None
+    return _names(given, repr(given))
+
+
+@lru_cache(64)
+def _builder(names: Names, signs: Frozen) -> Builder:
+    names.check(signs)
+    return Builder(names, signs, frozenset())
+
+
+class FileBase(ModelProblem):
+    """All of `FileProblem` that needs no prover."""
+
+    keys: ClassVar[tuple[Key, ...]] = tuple(Part(n, default=None) for n in (*PLAIN_KEYS, *TABLES))
+    #: The file in SymPy. Files that differ only in the sizes of their parameters share one.
+    builder: Builder
+
+    def __init__(self, /, *, parameters: Mapping[str, Any] | None = None, **keys: Any) -> None:
+        refuse_strays(parameters, "parameters")
+        names_of(keys)
+        self._assign(Inputs.of(self.model, self.keys, keys, self.read_parameters(parameters)))
+
+    @classmethod
+    def read_parameters(cls, parameters: Any) -> dict[str, Any]:
+        refuse_strays(parameters, "parameters")
+        return read_parameters(values.named(parameters, "parameters", "h = 2"))
+
+    @classmethod
+    def needed(cls, keys: Mapping[str, Any], supplied: Collection[str] | None) -> set[str]:
+        """`Interwoven.needed`."""
+        names = names_of(keys)
+        if supplied is not None:
+            names.check([*keys["parameters"], *supplied])
+        return {*names.used, *names.claimed}
+
+    @classmethod
+    def changed(cls, keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+        """`Interwoven.changed`. A name may be a path into the tables, such as ``decisions.T``."""
+        keys = dict(keys)
+        with located("parameters"):
+            keys["parameters"] = {
+                normalise(str(name)): value
+                for table in (keys.get("parameters"), changes.get("parameters"))
+                for name, value in values.table(table, "h = 2").items()
+            }
+        named = {normalise(name): v for name, v in changes.items() if name != "parameters"}
+        for name in [n for n in named if n.split(".")[0] in (*PLAIN_KEYS, *TABLES)]:
+            if name not in keys["parameters"]:
+                keys = _with(keys, name.split("."), named.pop(name))
+        names = names_of(keys)
+        known = {*keys["parameters"], *names.used, *names.claimed}
+        for name, value in named.items():
+            place = names.places.get(name, "parameters" if name in known else None)
+            if place is None:
+                hint = suggestion(name, [*sorted(known), *names.places])
+                raise InputError(f"{excerpt(name)} is not in the model. {hint}")
+            if place.endswith("decisions") and not isinstance(value, Mapping | None):
+                value = value if isinstance(value, list | tuple) else [value, value]
+                value = {"integer": value} if names.paper.decisions[name].integer else value
+            keys = _with(keys, [*place.split("."), name], value)
+        return keys
+
+    def replace(self, /, *, parameters: Mapping[str, Any] | None = None, **changes: Any) -> Self:
+        """A copy with some parameters, definitions, ranges or keys changed, each by its name.
+
+        One number for a decision holds it there. New numbers compile nothing.
+        """
+        source, keys = self.inputs.source, {**self.inputs.given, "parameters": self.parameters}
+        with located(source):
+            keys = self.changed(keys, {**changes, "parameters": parameters})
+        return build(type(self), keys, source)
+
+    def unsourced(self) -> Self:
+        """The same problem, with messages that do not name its file."""
+        return self.with_inputs(replace(self.inputs, source=None))
+
+    def _validate(self) -> None:
+        signs = Frozen({name: (v > 0) - (v < 0) for name, v in self.parameters.items()})
+        vars(self)["builder"] = _builder(names_of(self.inputs.given), signs)
+        self.as_model()
+
+    @property
+    def paper(self) -> Paper:
+        """The file's tables, with each formula parsed."""
+        return self.builder.paper
+
+    def as_model(self) -> Model:
+        """The `Model`, without the numbers."""
+        return self.builder.model
+
+    def _solve_as(self, method: str, digits: int | None, truncate: int | None) -> ModelResult:
+        result = super()._solve_as(method, digits, truncate)
+        names = self.builder.names
+        if idle := [x for x in self.parameters if x not in names.used and x not in names.claimed]:
+            note = f"No formula uses {reading.listed(idle)}, under [parameters]."
+            return replace(result, warnings=[*result.warnings, note])
+        return result
+
+    def slopes(self, result: ModelResult, speeds: Mapping[str, Any]) -> Mapping[str, float]:
+        if speeds.keys().isdisjoint(x.name for x in self.as_model().parameters):
+            return dict.fromkeys(self.figures(result), 0.0)
+        return super().slopes(result, speeds)
+
+    def figure_at(self, name: str, plan: Mapping[str, Any], truncate: int | None) -> float:
+        """An output, or the objective as ``value``, for any plan."""
+        model, values = self.as_model(), {**self.parameters, **plan}
+        if name == "value":
+            return model.evaluate(values, truncate=truncate)
+        output = model.compiled(truncate).declaration.outputs.get(name)
+        if output is None or not all(isinstance(v, int | float) for v in values.values()):
+            return math.nan
+        return value_of(output, values)
+
+
+def _with(table: Any, path: list[str], value: Any) -> dict[str, Any]:
+    """A copy of nested tables with one entry changed. None removes it."""
+    key, *rest = path
+    if len(path) > 5 or not isinstance(table, Mapping | None):
+        raise InputError(f"there is no table that could hold {excerpt('.'.join(path))}.")
+    found = dict(table or {})
+    found[key] = _with(found.get(key), rest, value) if rest else value
+    return {name: entry for name, entry in found.items() if entry is not None}
