@@ -61,7 +61,8 @@ def verify(
     claims : str or list of str, optional
         The ids of the claims to check, such as ``"theorem-2"``. By default all.
     progress : callable, optional
-        Called before each claim of a built-in paper with its name, the number done and the number in all.
+        Called before each claim of a built-in paper with its name, the number done and the
+        number in all.
 
     Examples
     --------

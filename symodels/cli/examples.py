@@ -23,4 +23,4 @@ def examples(
         return
     texts = bundled.examples() | bundled.TABLES
     for title, text in texts.items():
-        print(f"{title:{max(map(len, texts))}}  {text.splitlines()[0].lstrip('# ')}")
+        print(f"{title:{max(map(len, texts))}}  {bundled.described(text)}")

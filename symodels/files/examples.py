@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from importlib.resources import files
 
 from symodels.errors import InputError, excerpt, suggestion
@@ -33,3 +34,9 @@ def example(name: str) -> str:
         hint = suggestion(name, [*bundled, *TABLES])
         raise InputError(f"there is no example {excerpt(name)}. {hint}")
     return bundled[name.removesuffix(".toml")]
+
+
+def described(text: str) -> str:
+    """What an example is: the title of a model file, or else the first line."""
+    title = re.search(r'^title = "(.*)"$', text, re.MULTILINE)
+    return f"{title[1]}." if title else text.splitlines()[0].lstrip("# ")

@@ -21,8 +21,13 @@ from symodels.errors import InputError, excerpt
 from symodels.symbolic.grammar import MAX_EXPONENT, NAME, Tree, parse
 from symodels.symbolic.nodes import Switch, larger, smaller, substitute
 
-#: How deeply `abs`, `min` and `max` may nest. Each level multiplies the work of deriving.
-MAX_CORNERS = 5
+#: Each level of `abs`, `min` and `max` multiplies the work of deriving, `abs` by more.
+MAX_ABS, MAX_EXTREMES = 7, 10
+MAX_CORNERS = MAX_ABS * MAX_EXTREMES
+TOO_MANY_CORNERS = (
+    f"it nests abs, min and max past the limit: {MAX_ABS} deep for abs, {MAX_EXTREMES} for min and "
+    "max. Write the pieces with piecewise."
+)
 
 Algebra = Mapping[str, Callable[..., Any]]
 
@@ -54,9 +59,17 @@ SYMPY = algebra(
 _WORKING = {
     **SYMPY,
     "abs": lambda x: Switch(x, -x, x),
-    "min": lambda *args: reduce(smaller, args),
-    "max": lambda *args: reduce(larger, args),
+    "min": lambda *args: paired(smaller, args),
+    "max": lambda *args: paired(larger, args),
 }
+
+
+def paired(choose: Callable[[Any, Any], Any], args: Sequence[Any]) -> Any:
+    """In a balanced tree, since each level of a chain would double the size."""
+    if len(args) == 1:
+        return args[0]
+    middle = (len(args) + 1) // 2
+    return choose(paired(choose, args[:middle]), paired(choose, args[middle:]))
 
 
 def evaluate(tree: Tree, names: Mapping[Any, Any], operations: Algebra = FLOATS) -> Any:
@@ -251,7 +264,21 @@ def _read_text(text: str, variables: tuple[str, ...]) -> Formula:
         if any(map(formula.varies, _breakpoints(node))):
             raise InputError(f"the breakpoints of {node[0]} must be constants in {excerpt(text)}.")
     _check_size(formula, formula.tree, 1.0)
+    if _corners(formula.shape) > MAX_CORNERS:
+        raise InputError(TOO_MANY_CORNERS)
     return formula
+
+
+def corner_weight(tree: Tree) -> int:
+    """How much of `MAX_CORNERS` the top of a tree uses."""
+    if tree[0] in ("min", "max"):
+        return MAX_ABS * math.ceil(math.log2(len(tree) - 1))
+    return MAX_EXTREMES * (tree[0] == "abs")
+
+
+def _corners(tree: Tree) -> int:
+    inner = (_corners(arg) for arg in tree[1:] if isinstance(arg, tuple))
+    return corner_weight(tree) + max(inner, default=0)
 
 
 def _check_size(formula: Formula, tree: Tree, power: float) -> None:

@@ -81,6 +81,13 @@ def _general(problem: FileBase, claim: Stated) -> Verdict:
         x, (lo, hi) = builder.symbols[name], builder.bounds(span)
         if lo is not None and hi is not None and lo.is_number and hi.is_number:
             ranges[name] = (float(lo), float(hi))
+            if x in model.box:  # the range takes the place of the bounds, which still hold
+                own = ((model.box[x].lo, x), (x, model.box[x].hi))
+                assume += [
+                    sp.Le(*pair, evaluate=False)
+                    for pair in own
+                    if not sp.Tuple(*pair).has(sp.oo, -sp.oo)
+                ]
         else:
             pairs = (pair for pair in ((lo, x), (x, hi)) if None not in pair)
             assume += [sp.Le(*pair, evaluate=False) for pair in pairs]

@@ -21,7 +21,7 @@ from symodels.symbolic.formula import subtrees
 from symodels.symbolic.grammar import Tree, unparse
 
 _ORDERS = (1, 2, 3)
-#: The most branches and constraints that are tried, and the rows that a table's misprint is fitted to.
+#: The most branches or constraints to try, and the rows of a table that a misprint is fitted to.
 _MOST_VARIANTS, _FITTED_ROWS = 8, 3
 
 
@@ -93,9 +93,9 @@ class Row:
         """The figures and the regime of another optimum that the search found, if one fits."""
         for optimum in (*result.local_optima, *result.regimes):
             named = {str(x): float(value) for x, value in optimum.decisions.items()}
-            if agrees({x: self.printed[x] for x in self.plan}, named):
-                if self.matches(figures := self.at(named, result.truncate)):
-                    return figures, optimum.regime
+            is_near = agrees({x: self.printed[x] for x in self.plan}, named)
+            if is_near and self.matches(figures := self.at(named, result.truncate)):
+                return figures, optimum.regime
         return None
 
 

@@ -10,7 +10,13 @@ from symodels.errors import InputError, excerpt, suggestion
 from symodels.models.own.file.claims import Stated
 from symodels.models.own.file.paper import Paper
 from symodels.models.own.file.values import Typed, checked_name
-from symodels.symbolic.formula import MAX_CORNERS, subtrees
+from symodels.symbolic.formula import (
+    MAX_CORNERS,
+    MAX_EXTREMES,
+    TOO_MANY_CORNERS,
+    corner_weight,
+    subtrees,
+)
 from symodels.symbolic.grammar import COMPARISONS, FORMS, FUNCTIONS, Tree
 
 #: Limits on a formula once its definitions and levels are written out.
@@ -120,11 +126,12 @@ class Names:
     def extent(self, typed: Typed, rate: str = "") -> Extent:
         """The extent of a formula. In the `rate` of a phase, that phase at `t` is ``level``."""
         found = self._visit(typed.tree, typed.where, rate)
+        if found.corners > MAX_CORNERS:
+            raise InputError(f"{typed.where}: with its definitions written out, {TOO_MANY_CORNERS}")
         for amount, limit, what in (
             (found.size, MAX_SIZE, "has {:,} terms and factors"),
             (found.depth, MAX_DEPTH, "nests {} levels deep"),
             (found.integrals, MAX_INTEGRALS, "nests integrals, sums and levels {} deep"),
-            (found.corners, MAX_CORNERS, "nests abs, min, max and tests {} deep"),
             (found.tests, MAX_TESTS, "has {:,} comparisons"),
         ):
             if amount > limit:
@@ -190,7 +197,8 @@ class Names:
         if kind in ("ramp", "piecewise"):
             return replace(found, loose={"t": where, **found.loose}, tests=found.tests + 1)
         if kind in (*COMPARISONS, "abs", "min", "max"):
-            return replace(found, corners=found.corners + 1, tests=found.tests + 1)
+            weight = corner_weight(tree) or MAX_EXTREMES
+            return replace(found, corners=found.corners + weight, tests=found.tests + 1)
         return replace(found, bare=frozenset()) if kind == "mean" else found
 
     def _name(self, name: str, where: str, rate: str) -> Extent:
