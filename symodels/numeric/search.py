@@ -99,10 +99,13 @@ class Search:
 
     def run(self, starts: tuple[Array, Array] | None = None) -> None:
         """Search the box, or only descend from the given integers and other decisions."""
-        run_together([self.steps() if starts is None else self._from(*starts)])
+        run_together([self.steps() if starts is None else self.only_from(*starts)])
 
-    def _from(self, choice: Array, x: Array) -> Steps:
-        yield from self.descend(self._starts(choice, x, np.arange(len(x))[None]), thorough=True)
+    def only_from(self, choice: Array, x: Array) -> Steps:
+        """A descent from each of these points, and on across the boundaries that they meet."""
+        starts = self._starts(choice, x, np.arange(len(x))[None])
+        left = self.starts_at(choice[self.waiting], x[self.waiting]) if len(self.waiting) else []
+        yield from self.descend(starts + left, thorough=True)
         yield from self._cross_boundaries()
 
     def steps(self) -> Steps:

@@ -16,6 +16,7 @@ from symodels.models.own.judging import Judge
 from symodels.models.own.mesh import peaks
 from symodels.models.own.reading import decimal
 from symodels.models.own.result import BySymbol, ModelResult
+from symodels.models.own.signs import wrong_signs
 from symodels.numeric import precise
 from symodels.numeric.checks import holds
 from symodels.numeric.descents import Ends
@@ -29,25 +30,30 @@ from symodels.progress import progress
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.lowering import lower
 
+Starts = Sequence[Mapping[str, float]] | None
 
-def solve(compiled: Compiled, given: Mapping[sp.Symbol, Any]) -> ModelResult:
-    """Search the box, and again with more digits or finer quadrature if the first was misled."""
+
+def solve(compiled: Compiled, given: Mapping[sp.Symbol, Any], starts: Starts = None) -> ModelResult:
+    """Search the box, and again with more digits or finer quadrature if the first was misled.
+
+    With `starts`, each a number for every decision by name, only descend from those.
+    """
     with progress("searching"):
-        [result] = solve_all(compiled, [given])
+        [result] = solve_all(compiled, [given], starts)
     if isinstance(result, InputError):
         raise result
     return result
 
 
 def solve_all(
-    compiled: Compiled, rows: Sequence[Mapping[sp.Symbol, Any]]
+    compiled: Compiled, rows: Sequence[Mapping[sp.Symbol, Any]], starts: Starts = None
 ) -> list[ModelResult | InputError]:
     """What `solve` returns or raises for each row of numbers. Their descents share arrays."""
     results: dict[int, ModelResult | InputError] = {}
 
     def steps(i: int) -> Steps:
         try:
-            judge = yield from _searched(compiled, rows[i])
+            judge = yield from _searched(compiled, rows[i], starts)
             results[i] = _result(judge)
         except InputError as error:
             results[i] = error
@@ -58,7 +64,7 @@ def solve_all(
 
 
 def _searched(
-    compiled: Compiled, given: Mapping[sp.Symbol, Any]
+    compiled: Compiled, given: Mapping[sp.Symbol, Any], starts: Starts
 ) -> Generator[tuple[Piece, Array], Ends, Judge]:
     numbers = {symbol: float(value) for symbol, value in given.items()}
     values = {symbol.name: value for symbol, value in numbers.items()}
@@ -69,11 +75,18 @@ def _searched(
     while means:
         search = Search(means[0], values, (lo, hi), integers, means[1])
         judge = Judge(compiled, search)
-        yield from search.opening()
+        if starts is None:
+            yield from search.opening()
+        else:
+            choice, x = (
+                np.array([[s[n] for n in names] for s in starts], float)
+                for names in (integers, means[0].names)
+            )
+            yield from search.only_from(choice, x)
         if not search.found:
             break
         first = judge.best()
-        if not (means := _better_means(judge, first.point)):
+        if not (means := _better_means(judge, first.point)) and starts is None:
             yield from search.closing()
             if (best := judge.best()) is not first:
                 means = _better_means(judge, best.point)
@@ -97,6 +110,9 @@ def _better_means(judge: Judge, point: Point) -> tuple[Program, Rule] | None:
 
 def _result(judge: Judge) -> ModelResult:
     compiled, result = judge.compiled, judge.result()
+    if result.point:
+        piece = result.point.piece
+        result.warnings.extend(wrong_signs(compiled, piece.named(result.point.x), piece.rule))
     if result.point and judge.program is not compiled.program and compiled.stated.has(sp.Float):
         rounding = replace(result.point.piece, program=compiled.program)
         if rounding.doubtful_value(result.point.x)[1] > 1e-6 * result.point.size:
