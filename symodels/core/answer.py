@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 from symodels.numeric.checks import LIMITS
+from symodels.numeric.rigorous.certificate import Certificate
 from symodels.report.markup import result_html
 from symodels.report.plots import plot_result
 from symodels.report.text import result_text
@@ -42,6 +43,17 @@ class Answer(Solution):
     def doubted(self, reason: str) -> Self:
         """This result as ``inaccurate``, for a reason that the checks do not see."""
         return self._replace(status="inaccurate", message=reason, warnings=[*self.warnings, reason])
+
+    @property
+    def certificate(self) -> Certificate | None:
+        """What ``solve(certify=True)`` proved, or None if that was not asked."""
+        return vars(self).get("details", {}).get("certificate")
+
+    def certified(self, certificate: Certificate) -> Self:
+        """This result with a certificate, which proves nothing of a plan that is in doubt."""
+        if certificate.proved and self.status == "inaccurate":
+            certificate = Certificate(certificate, proved=False, reason="the plan is inaccurate")
+        return self._replace(details={**self.details, "certificate": certificate})
 
     def of(self, problem: Any) -> Self:
         """This result as that of a problem; with None it is small enough to send or to keep."""
@@ -78,7 +90,13 @@ class Answer(Solution):
 
     def remarks(self) -> list[str]:
         """What is said of a result besides its message and its checks."""
-        return [f"warning: {w}" for w in self.warnings if w != self.message]
+        notes = [f"warning: {w}" for w in self.warnings if w != self.message]
+        if self.certificate is None:
+            return notes
+        if self.objective is None:
+            return [f"no certificate: {self.certificate.reason}", *notes]
+        scope = "in the truncated model, " * bool(self.truncate)
+        return [scope + self.certificate.sentence(self.objective[0]), *notes]
 
     def plot(
         self, kind: str | None = None, ax: Axes | None = None, *, cycle: int | None = None

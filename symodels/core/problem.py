@@ -20,6 +20,7 @@ from symodels.files.problems import parse_toml
 from symodels.inputs.checked import Inputs
 from symodels.inputs.keys import REQUIRED, Key, read_parameters
 from symodels.numeric.precise import MAX_DIGITS
+from symodels.numeric.rigorous.certificate import Certificate, read_budget
 from symodels.numeric.runtime import Array
 from symodels.report.inputs import entries_of, problem_markdown, problem_text
 from symodels.report.surface import cost_plot
@@ -115,7 +116,12 @@ class Problem(Generic[Found]):
             )
 
     def solve(
-        self, method: str | None = None, *, digits: int | None = None, truncate: int | None = None
+        self,
+        method: str | None = None,
+        *,
+        digits: int | None = None,
+        truncate: int | None = None,
+        certify: bool | float = False,
     ) -> Found:
         """Find the best plan and check it.
 
@@ -129,6 +135,9 @@ class Problem(Generic[Found]):
         truncate : int, optional
             Cut the exponentials of decay to a series that ends at this degree, as papers do.
             ``result.truncation`` then gives the differences from the exact optimum.
+        certify : bool or float, optional
+            Prove the optimum global by interval branch and bound, within 30 s or within this many
+            seconds. The result then has a `certificate`, and holds any better plan that was found.
         """
         chosen = (method or self.methods[0]).lower().replace("_", "-")
         if chosen not in self.methods:
@@ -138,8 +147,11 @@ class Problem(Generic[Found]):
             isinstance(digits, numbers.Integral) and 0 < digits <= MAX_DIGITS
         ):
             raise InputError(f"digits must be from 1 to {MAX_DIGITS}, not {excerpt(digits)}.")
+        seconds = read_budget(certify)
         with located(self.inputs.source):
             result = self._solve_as(chosen, digits, truncate)
+            if seconds:
+                result = self._certify(result, seconds, digits)
         if result.status == "inaccurate":
             warnings.warn(str(result.message), AccuracyWarning, stacklevel=2)
         return result
@@ -158,6 +170,10 @@ class Problem(Generic[Found]):
 
     def _solve(self, method: str) -> Found:
         raise NotImplementedError
+
+    def _certify(self, result: Found, seconds: float, digits: int | None) -> Found:
+        """The result with a certificate, or a better one solved to as many `digits`."""
+        return result.certified(Certificate.refused(f"certificates do not cover {self.model}"))
 
     def _refine(self, result: Found, digits: int) -> Found:
         raise InputError(f"{self.model} cannot be refined to more digits.")

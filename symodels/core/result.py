@@ -35,6 +35,8 @@ class Result(Answer):
     warnings : list of str
     message : str or None
         Why the status is not ``optimal``.
+    certificate : dict or None
+        With `certify`: `proved`, `bound`, `gap`, `boxes` and `reason`.
     details : dict
         What only some models report, such as ``profit``. Each is also an attribute.
     """

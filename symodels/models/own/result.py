@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 #: The columns that sensitivity tables and batches have of their own.
 _COLUMNS = ("id", "parameter", "change", "setting", "status", "case", "message", "warnings")
 _MOST_ROWS = 8
+_UNCERTIFIED = "the best found, not proved global: certify=True or --certify looks for a proof"
 
 
 class BySymbol(dict[sp.Symbol, Any]):
@@ -80,6 +81,8 @@ class ModelResult(Answer):
     warnings : list of str
     message : str or None
         Why the status is not ``optimal``.
+    certificate : dict or None
+        With `certify`: `proved`, `bound`, `gap`, `boxes` and `reason`.
     details : dict
         What only some results have. Each is also an attribute.
     """
@@ -143,6 +146,10 @@ class ModelResult(Answer):
             "other local optima": rows(self.local_optima),
         }
         return {heading: table for heading, table in tables.items() if table}
+
+    def remarks(self) -> list[str]:
+        unasked = self.certificate is None and self.value is not None
+        return [_UNCERTIFIED] * unasked + super().remarks()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"details": {}} | state)

@@ -87,8 +87,9 @@ class Branching:
         self.open = Open(*boxes, np.full(len(boxes.lo), -np.inf), boxes.lo, boxes.hi)
         self.open = self.open.at((boxes.lo <= boxes.hi).all(axis=1))
         ends = np.vstack([boxes.lo, boxes.hi])
-        ends = np.where(np.isfinite(ends), ends, 0.0)
-        self.widths = np.where(np.ptp(ends, axis=0) > 0, np.ptp(ends, axis=0), 1.0)
+        ends = np.where(np.isfinite(ends), ends, np.nan)
+        widths = np.fmax.reduce(ends, initial=-np.inf) - np.fmin.reduce(ends, initial=np.inf)
+        self.widths = np.where(widths > 0, widths, 1.0)
         self.count, self.tolerance = 0, 1e-9
         self.stuck: Array | None = None
         self.witness: Array | None = None

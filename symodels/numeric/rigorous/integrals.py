@@ -45,8 +45,8 @@ _MOST_HALVINGS, _MOST_PANELS, _MOST_REMEMBERED = 60, 64, 200_000
 @cache
 def gauss_rule(count: int) -> tuple[Interval, Interval, float]:
     """Nodes and weights on [0, 1], and the error for a unit width and a unit radius."""
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    nodes, weights = (outward(v - 2e-15, v + 2e-15) for v in ((nodes + 1) / 2, weights / 2))
+    x, w = np.polynomial.legendre.leggauss(count)
+    nodes, weights = (outward(v - 2e-15, v + 2e-15) for v in ((x + 1) / 2, w / 2))
     return nodes, weights, 32 / 15 * _ELLIPSE ** (2 - 2 * count) / (_ELLIPSE**2 - 1)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import cache
 
 import sympy as sp
@@ -24,6 +24,7 @@ from symodels.symbolic.nodes import (
 
 Symbols = frozenset[sp.Symbol]
 
+_SHARE = sp.Dummy("share")
 _WRITTEN_OUT: dict[type, Callable[[sp.Expr], sp.Expr]] = {
     sp.tan: lambda z: sp.sin(z) / sp.cos(z),
     sp.sinh: lambda z: (sp.exp(z) - sp.exp(-z)) / 2,
@@ -33,7 +34,6 @@ _WRITTEN_OUT: dict[type, Callable[[sp.Expr], sp.Expr]] = {
     sp.sinc: lambda z: bind(sp.cos(z * _SHARE), _SHARE, sp.S.Zero, sp.S.One),
     sp.frac: lambda z: z - sp.floor(z),
 }
-_SHARE = sp.Dummy("share")
 
 
 def shaped(expr: sp.Expr, fixed: Symbols) -> sp.Expr:
@@ -87,6 +87,19 @@ def _shifted(f: sp.Expr, x: sp.Symbol, lo: sp.Expr, hi: sp.Expr, fixed: Symbols)
             if mixed(g, u) < mixed(f, x):
                 return bind(g, u, sp.S.Zero, hi - lo)
     return bind(f, x, lo, hi)
+
+
+def decided(exprs: Sequence[sp.Expr], gaps: Collection[sp.Expr]) -> list[sp.Expr]:
+    """The expressions without the branches that are ruled out, as the `gaps` are at most 0.
+
+    Such a branch would touch the domain, and no box could part the two.
+    """
+
+    def rule(node: sp.Basic) -> sp.Expr | None:
+        return node.args[2] if isinstance(node, Switch) and -node.args[0] in gaps else None
+
+    # A gap that was simplified by another might no longer rule anything out.
+    return [expr if expr in gaps else rewrite(expr, rule) for expr in exprs]
 
 
 def flagged(

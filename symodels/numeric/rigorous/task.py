@@ -24,7 +24,7 @@ from symodels.numeric.rigorous.intervals import (
     where,
 )
 from symodels.numeric.rigorous.scope import MOST_FLAGS, Scope, Setting, is_known
-from symodels.numeric.rigorous.shaping import flagged, shaped
+from symodels.numeric.rigorous.shaping import decided, flagged, shaped
 from symodels.numeric.runtime import Array
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.nodes import Comb, Int, free, measure, walk
@@ -46,7 +46,7 @@ class Domain:
     Attributes
     ----------
     box : mapping
-        The ends of each varying symbol, which may be infinite.
+        The ends of each varying symbol: numbers of Python's or SymPy's, which may be infinite.
     values : mapping
         The exact number of each other symbol.
     gaps, equations : sequence of expressions in the working form
@@ -55,7 +55,7 @@ class Domain:
         The symbols of the box that take only whole values.
     """
 
-    box: Mapping[sp.Symbol, tuple[float, float]]
+    box: Mapping[sp.Symbol, tuple[Any, Any]]
     values: Mapping[sp.Symbol, Any] = field(default_factory=dict)
     gaps: Sequence[sp.Expr] = ()
     equations: Sequence[sp.Expr] = ()
@@ -84,6 +84,9 @@ class Task:
         for symbol in free(sp.Tuple(*stated)) - fixed - {*self.symbols}:
             raise Declined(f"{symbol} has neither a range nor a value")
         stated = [shaped(expr, fixed) for expr in stated]
+        ranges = [(x, sp.S(lo), sp.S(hi)) for x, (lo, hi) in domain.box.items()]
+        limits = [gap for x, lo, hi in ranges for gap in (lo - x, x - hi) if not gap.has(sp.Float)]
+        stated = decided(stated, {*limits, *stated[len(targets) : len(targets) + len(domain.gaps)]})
         for node in walk(sp.Tuple(*stated)):
             if not (is_known(node) or isinstance(node, sp.Tuple)):
                 raise Declined(f"interval arithmetic has no rule for {type(node).__name__}")
@@ -96,7 +99,7 @@ class Task:
         self.order = order if len(self.symbols) <= _MOST_FOR_HESSIAN else 1
         numbers = {x: domain.values[x] for x in fixed}
         self.setting = Setting(numbers, domain.integers, self.flags, integrate, deadline)
-        lo, hi = np.array([*domain.box.values()], dtype=float).reshape(-1, 2).T
+        lo, hi = np.array([(_end(a).lo, _end(b).hi) for _, a, b in ranges]).reshape(-1, 2).T
         lo = np.where([bool(x.is_nonnegative) for x in self.symbols], np.maximum(lo, 0), lo)
         hi = np.where([bool(x.is_nonpositive) for x in self.symbols], np.minimum(hi, 0), hi)
         lo, hi = np.where(self.whole, np.ceil(lo), lo), np.where(self.whole, np.floor(hi), hi)
@@ -149,6 +152,15 @@ class Task:
                 [np.zeros(shape, bool), (sides < 0) | (sides == 1) & self.three_sided[:, None]]
             ),
         )
+
+
+@np.errstate(all="ignore")
+def _end(number: sp.Expr) -> Interval:
+    return (
+        exact(float(number))
+        if number.is_infinite
+        else Scope(Setting({}), {})(shaped(number, frozenset()))
+    )
 
 
 def enclose(scope: Scope, exprs: Any, count: int) -> Interval:

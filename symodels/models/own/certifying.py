@@ -1,0 +1,131 @@
+"""The certificate of a user's model: its optimum is proved global, or a better one is found."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symodels.models.own.always import as_span
+from symodels.models.own.compiled import Compiled, kernel
+from symodels.models.own.reading import decimal, read_values
+from symodels.models.own.result import ModelResult
+from symodels.numeric.kernel import Kernel
+from symodels.numeric.rigorous.certificate import Certificate
+from symodels.numeric.rigorous.minimum import Best, Case, Point, certify
+from symodels.numeric.rigorous.task import Domain
+from symodels.numeric.runtime import Array, Rule
+from symodels.symbolic.lowering import lower
+from symodels.symbolic.nodes import Switch, free, substitute
+from symodels.symbolic.phase import t
+
+#: The decisions, by name, of each point to descend from.
+Starts = Sequence[Mapping[str, float]]
+
+
+def certified(
+    result: ModelResult,
+    parameters: Mapping[str, Any],
+    again: Callable[[Starts], ModelResult],
+    seconds: float,
+) -> ModelResult:
+    """The result with a certificate. `again` solves from given points, should one be better."""
+    if result.value is None:
+        return result.certified(Certificate.refused(f"the search ended as {result.status}"))
+    model = result.model
+    compiled: Compiled = model.compiled(result.truncate, exact=True)
+    values = {x: decimal(v) for x, v in read_values(parameters, model.symbols)[0].items()}
+    case, variables = _case(compiled, values, result)
+    sign = compiled.program.sign
+
+    def best() -> Best:
+        value = sign * float(result.value)
+        typical = result.point.piece.typical if result.point else 0.0
+        scale = abs(value) if abs(value) > 1e-9 * typical else min(typical, 1.0) or 1.0
+        point = {y: (float(result.decisions[x]) - a) / b for x, (y, a, b) in variables.items()}
+        return Best(value, scale, 0, point)
+
+    def improve(_: int, point: Point) -> Best:
+        nonlocal result
+        start = {x.name: a + b * point[y] for x, (y, a, b) in variables.items()}
+        known: list[Any] = [result, *result.regimes, *result.local_optima[:20]]
+        found = again([start, *({x.name: float(v) for x, v in o.decisions.items()} for o in known)])
+        old = best()
+        if found.status == "unbounded":
+            result = found
+            raise _Unbounded
+        usable = found.value is not None and "feasibility" not in found.checks.failed
+        if usable and sign * float(found.value) < old.value - 1e-7 * old.scale:
+            result = found
+        return best()
+
+    try:
+        certificate = certify([case], best(), improve, seconds)
+    except _Unbounded:
+        return result.certified(Certificate.refused("the search ended as unbounded"))
+    if certificate.bound is not None:
+        certificate["bound"] *= sign
+    return result.certified(certificate)
+
+
+class _Unbounded(Exception):
+    """A descent from a better point found that there is no optimum."""
+
+
+def _case(
+    compiled: Compiled, values: Mapping[sp.Symbol, sp.Expr], result: ModelResult
+) -> tuple[Case, dict[sp.Symbol, tuple[sp.Symbol, int, int]]]:
+    """The model to minimise, and each decision as its variable, an origin and a step.
+
+    The variable is the decision itself, unless that is an integer with longer steps than 1.
+    """
+    program, numbers = compiled.program, {x: float(v) for x, v in values.items()}
+    box: dict[sp.Symbol, tuple[Any, Any]] = {}
+    variables = {x: (x, 0, 1) for x in compiled.box}
+    for x, span in compiled.box.items():
+        if not span.step:
+            exact = {n: decimal(n) for end in (span.lo, span.hi) for n in end.atoms(sp.Float)}
+            lo, hi = (end.xreplace({**values, **exact}) for end in span.signed(x))
+            box[x] = lo, hi
+        elif (whole := span.integers(x, numbers)).step == 1:
+            box[x] = whole[0], whole[-1]
+        else:
+            count = sp.Dummy(f"the steps of {x.name}")
+            box[count], variables[x] = (0, len(whole) - 1), (count, whole.start, whole.step)
+    counted = {x: start + step * y for x, (y, start, step) in variables.items() if x != y}
+    # Rows with symbols of their own follow the worst moments of a constraint at all times.
+    rows = zip(program.model.gaps, program.equations, strict=True)
+    stated = [(gap, equal) for gap, equal in rows if free(gap) <= {*compiled.box, *values}]
+    stated += [(gap, False) for gap in _moments(compiled, result)]
+    gaps, equations = (
+        [substitute(gap, counted) for gap, equal in stated if equal == kind] for kind in (0, 1)
+    )
+    integers = [variables[x][0] for x, span in compiled.box.items() if span.step]
+    objective = substitute(program.sign * program.model.value, counted)
+    return Case(objective, Domain(box, values, gaps, equations, integers)), variables
+
+
+def _moments(compiled: Compiled, result: ModelResult) -> Iterator[sp.Expr]:
+    """Each constraint at all times, at a few of them: where the optimum comes nearest to it."""
+    for gap, start, end in filter(None, map(as_span, compiled.declaration.constraints)):
+        share = sp.Symbol("share of the span ")
+        along = kernel(gap.xreplace({t: start + share * (end - start)}))
+
+        def heights(shares: Array, along: Kernel = along, name: str = share.name) -> Array:
+            return along.over({name: shares}, result.named(), Rule(2))[0]
+
+        grid = np.linspace(0, 1, 257)
+        found = heights(grid)
+        peaks = 1 + np.flatnonzero((found[1:-1] > found[:-2]) & (found[1:-1] >= found[2:]))
+        shares = [0.25, 0.5, 0.75]
+        for peak in peaks[np.argsort(-found[peaks])][:4]:
+            centre = grid[peak]
+            for reach in 2.0**-8, 2.0**-14, 2.0**-20, 2.0**-26:
+                near = (centre + reach * np.linspace(-1, 1, 129)).clip(0, 1)
+                centre = near[np.argmax(np.nan_to_num(heights(near), nan=-np.inf))]
+            shares.append(centre)
+        first, last = lower(start), lower(end)
+        for at in map(sp.Rational, shares):
+            yield Switch(last - first, -1, substitute(lower(gap), {t: first + at * (last - first)}))
