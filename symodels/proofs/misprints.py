@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from decimal import Decimal
 from functools import cache, partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,15 +22,15 @@ _FIRST_STEP, _LONGEST_STEP, _FURTHEST = 0.05, math.log(4), math.log(2000)
 _MOST_STEPS = 12
 #: Where to start if the figures do not respond near the stated value.
 _PROBES = (0.5, 2, 0.1, 10)
-#: A value is round if so small a share of all values is as near to one that short.
-_CHANCE = 0.25
+#: How often chance may give as short a value among fits that mend several figures, or one.
+_CHANCE, _CHANCE_FOR_ONE = 0.25, 0.05
 
 
 class Misprint(NamedTuple):
     """A value of one input under which every printed figure is right.
 
-    `chance` is how often an arbitrary value would come out as short as this one, and `mended`
-    counts the figures that were wrong under the stated value.
+    `chance` is how often one of as many arbitrary values as were fitted would be as short,
+    and `mended` counts the figures that were wrong under the stated value.
     """
 
     name: str
@@ -39,7 +40,7 @@ class Misprint(NamedTuple):
 
     @property
     def is_round(self) -> bool:
-        return self.chance <= _CHANCE
+        return self.chance <= (_CHANCE if self.mended > 1 else _CHANCE_FOR_ONE)
 
 
 def agrees(printed: Printed, figures: Figures | None) -> bool:
@@ -68,13 +69,14 @@ def misprints(
     figures_at : callable
         The same with one input, by name, at another value.
     """
-    if len(printed) < 2:
+    if len(printed) < 2 or agrees(printed, stated):
         return []
     found = []
     for name, value in inputs.items():
         fit = _Fit(printed, stated, value, cache(partial(figures_at, name)))
         if best := fit.roundest():
             found.append(Misprint(name, *best, len(_wrong(printed, stated or {}))))
+    found = [fit._replace(chance=fit.chance * len(found)) for fit in found]
     return sorted(found, key=lambda fit: (_digits(fit.value), fit.chance))
 
 
@@ -84,6 +86,25 @@ def convincing(fits: list[Misprint], *, rivals: bool = False) -> list[Misprint]:
     if rounded or rivals:
         return rounded
     return fits if len(fits) == 1 and fits[0].mended > 1 else []
+
+
+def slip(printed: str, figure: Any) -> str | None:
+    """How a slip of the pen would turn a computed figure into the printed one, if one would."""
+    digits = [i for i, char in enumerate(printed) if char.isdigit()]
+    if not isinstance(figure, float) or last_digit(printed) is None or "e" in printed.lower():
+        return None
+    number, length = Decimal(printed), len(Decimal(printed).as_tuple().digits)
+    guesses = {str(-number): "its sign changed"} if length > 1 else {}
+    if length > 2:
+        guesses |= {str(number.scaleb(k)): "its decimal point moved" for k in (-2, -1, 1, 2)}
+    # A swap among the last digits is no rarer than any other small error.
+    for i, j in list(pairwise(digits))[:-2]:
+        swapped = printed[:i] + printed[j] + printed[i + 1 : j] + printed[i] + printed[j + 1 :]
+        guesses[swapped] = "two digits swapped"
+    for text, words in guesses.items():
+        if text != printed and Cell("", "", text, figure).matches:
+            return f"The printed {printed} is {text} with {words}."
+    return None
 
 
 class _Fit:

@@ -20,7 +20,16 @@ from symodels.numeric.kernel import Kernel
 from symodels.numeric.runtime import Rule
 from symodels.proofs.cells import Figure
 from symodels.proofs.claims import Claim
-from symodels.proofs.tables import Figures, Printed, PrintedTable, read, varied
+from symodels.proofs.misprints import agrees
+from symodels.proofs.tables import (
+    Diagnosis,
+    Figures,
+    Printed,
+    PrintedTable,
+    misprinted_input,
+    read,
+    varied,
+)
 from symodels.symbolic.lowering import lower
 
 _CUT = "with exp(a t^b) cut to 1 + a t^b and exp(-a t^b) to 1 - a t^b"
@@ -130,6 +139,32 @@ class _Example:
             for row, cells in printed.items()
         }
 
+    @property
+    def causes(self) -> list[dict[str, Any]]:
+        exponent = {"cause": "parameter", "name": "k", "value": 2}
+        return [{"cause": "truncation", "order": 1}, *[exponent] * (self.number in (2, 4))]
+
+    def diagnose(self, printed: Printed, row: str, columns: list[str]) -> Diagnosis | None:
+        """Longer series, and then one misprinted input, for a case's optimum."""
+        cells, case = printed[row], row.split()[-1]
+        if case not in ("IV", "V") or TIMES[0] not in cells:
+            return None
+
+        def optimum(problem: DiscountedEPQ, order: int = 1) -> dict[str, Any] | None:
+            return _best(_cases(problem, order), [case])
+
+        for order in (1, 2, 3):
+            if agrees(cells, optimum(self.as_computed, order)):
+                words = f"It is the optimum with the series cut at order {order}, before rounding."
+                return Diagnosis(words, [{"cause": "truncation", "order": order}], columns)
+        lead = "A series cut at order 2 or 3 does not reproduce it."
+        if columns == ["cost"]:
+            return Diagnosis(
+                f"{lead} Its cost alone is off, which any cost rate could be fitted to."
+            )
+        found = misprinted_input(self.as_computed, cells, optimum)
+        return found._replace(words=f"{lead} {found.words}")
+
     def remarks(self, printed: Printed) -> list[str]:
         found = []
         for row, cells in printed.items():
@@ -213,7 +248,13 @@ def claims() -> Iterator[Claim]:
         statement = f"Example {number}: the optimum of each case, by the"
         how = f"{example.explanation} (in Cases II and III, without the backlog balance)"
         table = PrintedTable(
-            _rows(trust_region), example.exact, example.truncated, how, example.remarks
+            _rows(trust_region),
+            example.exact,
+            example.truncated,
+            how,
+            example.remarks,
+            example.causes,
+            example.diagnose,
         )
         yield Claim(name, f"{statement} trust-region method.", [table], _NOTES.get(number, ""))
         table = PrintedTable(
@@ -225,6 +266,7 @@ def claims() -> Iterator[Claim]:
         _changes,
         lambda printed: _changes(printed, 1),
         f"{_CUT}, and within the printed case even where its optimum sticks at its boundary",
+        causes=[{"cause": "truncation", "order": 1}],
     )
     yield Claim(
         "table-7",

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import product
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from symodels.models.ramp import COPY
 from symodels.models.rolling import RollingEOQ
 from symodels.numeric.runtime import Rule
 from symodels.proofs.claims import Claim
-from symodels.proofs.tables import Figures, Printed, PrintedTable, read
+from symodels.proofs.tables import Diagnosis, Figures, Printed, PrintedTable, misprinted_input, read
 
 _COLUMNS = ("stockout", "end", "quantity", "cost")
 _TABLES = {
@@ -79,6 +80,7 @@ _NOTES = {
     6: "b2 is taken as 1000, and the last end as printed.",
 }
 _RULE = Rule(2)
+_ROUNDING, _ROUNDED = 5e-5, ({"cause": "rounding"},)
 
 
 @dataclass(frozen=True)
@@ -125,10 +127,12 @@ class _Schedule:
         end = brentq(lambda t: kernel({**values, "end": t})[2], gamma, values["until"], xtol=1e-14)
         return self._cycle(start, float(gamma), end)
 
-    def _cycle(self, start: float, stockout: float, end: float) -> dict[str, float]:
-        times = {"start": start, "stockout": stockout, "end": end}
-        structure = self.problem.system.structure
-        found = structure.kernel(figures)({**self.problem.inputs.values, **times}, _RULE)
+    def _cycle(
+        self, start: float, stockout: float, end: float, problem: RollingEOQ | None = None
+    ) -> dict[str, float]:
+        times, problem = {"start": start, "stockout": stockout, "end": end}, problem or self.problem
+        structure = problem.system.structure
+        found = structure.kernel(figures)({**problem.inputs.values, **times}, _RULE)
         size = len(structure.declaration.parts)
         outputs = dict(zip(structure.declaration.outputs, found[size:].tolist(), strict=True))
         return {**times, "quantity": outputs["quantity"], "cost": float(np.sum(found[:size]))}
@@ -139,6 +143,21 @@ class _Schedule:
             cycle = self._cycle(start, float(cells["stockout"]), float(cells["end"]))
             found[row] = {name: cycle[name] for name in ("quantity", "cost")}
         return found
+
+    def diagnose(self, printed: Printed, row: str, columns: list[str]) -> Diagnosis:
+        """Whether times that round to the printed ones give the row, or else another input does."""
+        cells = {name: printed[row][name] for name in ("quantity", "cost")}
+        start = dict(zip(printed, _starts(printed), strict=True))[row]
+        times = np.array([start, float(printed[row]["stockout"]), float(printed[row]["end"])])
+        shifts = product((-_ROUNDING, _ROUNDING), repeat=3)
+        corners = [self._cycle(*np.maximum(times + shift, 0)) for shift in shifts]
+        spans = {n: (min(c[n] for c in corners), max(c[n] for c in corners)) for n in cells}
+        if all(n in spans and spans[n][0] <= float(cells[n]) <= spans[n][1] for n in columns):
+            words = " and ".join(
+                f"a {n} from {spans[n][0]:.4f} to {spans[n][1]:.4f}" for n in columns
+            )
+            return Diagnosis(f"Times that round to those printed give {words}.", _ROUNDED, columns)
+        return misprinted_input(self.problem, cells, partial(self._cycle, *times))
 
 
 def _starts(printed: Printed) -> Sequence[float]:
@@ -153,6 +172,8 @@ def claims() -> Iterator[Claim]:
             schedule.optimal,
             schedule.at_printed_times,
             "at the printed times, which are rounded to four decimals",
+            causes=_ROUNDED,
+            diagnose=schedule.diagnose,
         )
         kind = "optimal" if number <= 3 else "alternative"
         statement = (

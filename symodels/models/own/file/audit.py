@@ -19,6 +19,7 @@ from symodels.models.own.file.claims import Stated
 from symodels.models.own.file.rows import read_rows
 from symodels.proofs.cells import Cell
 from symodels.proofs.claims import together
+from symodels.proofs.misprints import agrees, slip
 from symodels.proofs.verdict import Step, Verdict
 
 #: So many rows of a table are explained one by one, if no cause explains them all.
@@ -124,7 +125,7 @@ def _printed(row: Row) -> Verdict:
     found = _checked(row)
     if found.verdict != "differs":
         return found
-    explained, doubt = causes.explain(row, found.details.get("feasible"))
+    explained, doubt = _explained(row, found)
     return replace(
         found,
         summary=f"{found.summary} {_words(explained, doubt)}",
@@ -135,6 +136,14 @@ def _printed(row: Row) -> Verdict:
             "finding": f"{_difference(found)} {_words(explained, doubt)}",
         },
     )
+
+
+def _explained(row: Row, found: Verdict) -> tuple[list[Cause], str]:
+    explained, doubt = causes.explain(row, found.details.get("feasible"))
+    best = row.figures(row.best) or {}
+    wrong = [x for x, text in row.printed.items() if not agrees({x: text}, best)]
+    hint = slip(row.printed[wrong[0]], best.get(wrong[0])) if len(wrong) == 1 else None
+    return explained, hint or doubt
 
 
 def _difference(found: Verdict) -> str:
@@ -187,7 +196,7 @@ def _table(rows: list[Row], varied: list[str], notes: list[str]) -> Verdict:
             cells[row] = _recomputed(cells[row], figures)
         summary += f" {_words(shared, '')}" if shared else ""
         for row in () if shared else off[:_EXPLAINED_ROWS]:
-            own, doubt = causes.explain(row, found[row].details.get("feasible"))
+            own, doubt = _explained(row, found[row])
             said[row] += f" {_words(own, doubt)}"
             fields += [cause.fields | {"row": row.label} for cause in own]
             if own:
