@@ -26,7 +26,9 @@ def derive(
     source: Annotated[
         str, typer.Argument(metavar="FILE|MODEL", help="A problem file, an example or a model.")
     ],
-    case: Annotated[str | None, typer.Option(metavar="C", help="One of the paper's cases.")] = None,
+    case: Annotated[
+        str | None, typer.Option(metavar="C", help="A case of the paper, or a regime.")
+    ] = None,
     style: Annotated[Format, typer.Option("--format", help="How to write it.")] = Format.text,
     settings: Settings = None,
     truncate: Truncate = None,
@@ -41,6 +43,8 @@ def derive(
     from symodels.derivation.formulas import Derivation
     from symodels.derivation.script import script
 
+    if source == "own" and not os.path.isfile(source):
+        raise InputError("own is no one model. Name a model file, such as price-and-quality.")
     if source in CLASSES and not os.path.isfile(source):
         if settings:
             raise InputError(f"--set needs a problem file or an example, not the model {source}.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -33,6 +34,16 @@ Truncate = Annotated[
         metavar="N", help="Cut decay's exp(z) to a series that ends at z^N, as papers do."
     ),
 ]
+CertifyFor = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Certify, for at most so long (default 30).")
+]
+
+
+def budget(certify: bool, seconds: float | None) -> bool | float:
+    """The two options as the argument `certify` of `Problem.solve`."""
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise InputError(f"--certify-for takes a number of seconds above 0, not {seconds:g}.")
+    return certify if seconds is None else seconds
 
 
 def solve(
@@ -42,6 +53,10 @@ def solve(
     method: Method = None,
     digits: Annotated[int | None, typer.Option(metavar="N", help="Refine to N digits.")] = None,
     truncate: Truncate = None,
+    certify: Annotated[
+        bool, typer.Option("--certify", help="Try to prove that the optimum is global.")
+    ] = False,
+    certify_for: CertifyFor = None,
     plot: Plot = None,
     kind: Annotated[str | None, typer.Option(metavar="K", help=_KINDS)] = None,
     out: Annotated[
@@ -59,12 +74,14 @@ def solve(
     if kind and not plot:
         raise InputError("--kind chooses what --plot shows. Add --plot F.png.")
     require_writable([plot, out], [file])
-    result = open_problem(file, settings).solve(method, digits=digits, truncate=truncate)
-    if plot and result.rows:
+    seconds, problem = budget(certify, certify_for), open_problem(file, settings)
+    result = problem.solve(method, digits=digits, truncate=truncate, certify=seconds)
+    rows = result.rows or [result.amounts()] * bool(result.objective and not result.columns)
+    if plot and rows:
         save_plot(lambda: result.plot(kind), plot)
-    if out and result.rows:
-        write_csv(out, list(result.columns), result.rows)
-    if (plot or out) and not result.rows:
+    if out and rows:
+        write_csv(out, list(result.columns or rows[0]), rows)
+    if (plot or out) and not rows:
         result.warnings.append("There is no plan, so no file was written.")
     if json:
         print_json(result.to_dict())

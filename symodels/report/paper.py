@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, Protocol, runtime_checkable
 
 from symodels.contract import Entry, Solution
@@ -13,6 +13,7 @@ from symodels.report.mathml import equation, mathml
 from symodels.symbolic.document import Line
 
 _FAILED = ("refuted", "differs")
+_SEARCHED = "The plan comes from a search of the whole range, and passes its checks."
 _VERBS = {"refuted": "is refuted", "differs": "differs"}
 
 
@@ -28,7 +29,7 @@ class Authored(Protocol):
 def opening(result: Solution, audit: Audit | None) -> str:
     """The optimum, how sure it is, and which claims fail and why."""
     blocks = [paragraph(_optimum(result)), paragraph(_sureness(result))]
-    said = [note for note in result.remarks() if not note.startswith("certificate")]
+    said = [note for note in result.warnings if note != result.message]
     blocks += [f"<p>{tag('small', note)}</p>" for note in said]
     boxes = [(result.status != "optimal", "".join(blocks))]
     if audit:
@@ -56,17 +57,13 @@ def _optimum(result: Solution) -> str:
 def _sureness(result: Solution) -> str:
     if result.status != "optimal":
         return f"The status is {result.status}. " * bool(result.objective) + (result.message or "")
-    certificate: Mapping[str, Any] = result.to_dict().get("certificate") or {}
-    bound = certificate.get("bound")
-    limit = "" if bound is None else f"o feasible plan is better than {bound:.9g}"
-    if certificate.get("proved"):
-        return f"This is proved to be the global optimum: n{limit}."
-    words = "It is the best plan that a search found, and it passes its checks"
-    if not certificate:
-        return f"{words}. No proof that it is the global optimum was asked for."
-    reason = str(certificate["reason"]).rstrip(".")
-    reason = reason[0].lower() + reason[1:] if reason[1:2].islower() else reason
-    return f"{words}, but it is not proved: {reason}." + (limit and f" N{limit}.")
+    assert result.objective
+    certificate = result.certificate
+    if certificate is None:
+        return f"{_SEARCHED} No proof was asked for; solve with certify to look for one."
+    sentence = certificate.sentence(result.objective[0]).rstrip(".")
+    scope = "In the truncated model, it" if result.truncate else "It"
+    return f"{scope} is {sentence}." + f" {_SEARCHED}" * (not certificate.proved)
 
 
 def _tally(audit: Audit) -> str:
