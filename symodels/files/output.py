@@ -12,7 +12,7 @@ from contextlib import closing
 from datetime import date, datetime
 from itertools import chain, count, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from symodels.files.disk import replacing
 from symodels.files.workbooks import ESCAPED
@@ -109,4 +109,4 @@ def _fits_a_cell(value: Any) -> bool:
         return value.year > 1900 and value.tzinfo is None and is_coarse
     if isinstance(value, date):
         return value.year > 1900
-    return isinstance(value, numbers.Real) and bool(abs(value) < 1e15)
+    return isinstance(value, numbers.Real) and -1e15 < cast(float, value) < 1e15

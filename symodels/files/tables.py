@@ -139,7 +139,7 @@ class Table:
 
     def is_number(self, name: str, rows: Array) -> Array:
         """Whether each of these rows' cells is a number, with either decimal mark."""
-        return ~np.isnan(self._readings(name, rows)).all(axis=0)
+        return ~np.isnan(np.fmax(*self._readings(name, rows)))
 
     def _readings(self, name: str, rows: Array | slice = slice(None)) -> Array:
         cells = self.columns[name][rows]

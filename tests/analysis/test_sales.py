@@ -243,6 +243,7 @@ FIRSTS = [date(2024 + (m > 12), (m - 1) % 12 + 1, 1) for m in range(7, 19)]
         ("period", "%G%V", WEEKS),
         ("x", "%G W%V", WEEKS),
         ("year,month", "%Y,%m", FIRSTS),
+        ("year,month", "%Y.0,%m.0", FIRSTS),
         ("month,year", "%b,%Y", FIRSTS),
         ("period", "%Y%m", FIRSTS),
         ("month", "%m/%Y", FIRSTS),
@@ -283,6 +284,24 @@ def test_periods_across_the_columns(labels, first, step, file):
     assert (str(found.days[0]), found.step, found.sold.tolist()) == (first, step, [SEASON])
     assert found.total == sum(SEASON) + 12
     assert ("no year" in "".join(found.notes)) == first.startswith("2001")
+
+
+def test_the_newest_month_may_come_first(file):
+    months = (MONTHS[6:] + MONTHS[:6])[::-1]
+    assert history(file(",".join(months), [SEASON[::-1]])).sold.tolist() == [SEASON]
+    rows = zip(months, SEASON[::-1], strict=True)
+    assert history(file("month,sold", rows)).sold.tolist() == [SEASON]
+
+
+def test_names_that_are_spelt_alike(file):
+    names = ["caf\u00e9", "cafe\u0301", "Caf\u00e9."]
+    found = history(file("date,store,sold", [[MONDAY, name, 1] for name in names]), by="store")
+    assert found.sold.tolist() == [[2], [1]] and "spelt alike" in found.notes[0]
+
+
+def test_a_series_is_sales_even_if_it_rises_like_a_counter():
+    sales = pd.Series(range(1, 29), pd.DatetimeIndex(DAYS), name="product 7")
+    assert history(sales).sold.tolist() == [list(range(1, 29))]
 
 
 def test_a_row_a_year(file):
@@ -365,7 +384,11 @@ def test_holidays_and_drift_are_named_and_can_be_followed():
     assert recent.sd_demand_1[0] == pytest.approx(mondays.std().iloc[-1])
 
 
-def test_a_slow_sellers_zeros_are_no_holidays():
-    sold = np.random.default_rng(0).poisson(2, 140)
-    sales = pd.DataFrame({"date": pd.date_range(MONDAY, periods=140), "store": "a", "sold": sold})
-    assert sm.fit(sales, by="store", holidays="skip").attrs["left_out"] == []
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_the_zeros_of_slow_sellers_are_no_holidays_no_late_start_and_no_drift():
+    rates = np.geomspace(0.03, 3, 100)
+    sold = np.random.default_rng(0).poisson(rates, (280, 100))
+    wide = pd.DataFrame(sold, pd.date_range(MONDAY, periods=280, name="date"))
+    sales = wide.rename_axis(columns="item").stack().rename("sold").reset_index()
+    found = sm.fit(sales, by="item", holidays="skip")
+    assert found.filter(like="mean_").mean(axis=1).tolist() == pytest.approx(sold.mean(axis=0))

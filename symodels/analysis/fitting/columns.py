@@ -46,15 +46,21 @@ def date_rank(name: str) -> int:
     return next((i for i, role in enumerate(_DATING) if says(name, role)), 99)
 
 
-def is_identifier(table: Table, name: str) -> bool:
-    """Whether the column names things or places them in time, so that its sum means nothing."""
+def _is_called_an_id(name: str) -> bool:
+    """True of ``store`` and ``Order No``, but not of ``store 12`` or ``product A``."""
     words = _words(name)
     if "#" in name or (words and says(words[-1], "id")):
         return True
-    if says(name, "quantity") or "sales" in words:
+    roles = ("shop", "receipt", "name", "year", "week", "month", "day", "id")
+    return bool(words) and all(says(w, *roles) for w in words) and not re.search(r"\d", name)
+
+
+def is_identifier(table: Table, name: str) -> bool:
+    """Whether the column names things or places them in time, so that its sum means nothing."""
+    if _is_called_an_id(name):
+        return True
+    if says(name, "quantity") or "sales" in _words(name):
         return False
-    if says(name, "shop", "receipt", "name", "year", "week", "month", "day", "id"):
-        return words[-2:-1] != ["per"] and words[:2] != ["number", "of"]
     cells = table.columns[name][~table.is_empty(name)][:2000]
     texts = [str(cell).removesuffix(".0") for cell in cells.tolist()]
     if not texts or not all(text.isdecimal() and len(text) < 300 for text in texts):
@@ -74,9 +80,14 @@ def is_label(table: Table, name: str) -> bool:
     return not holds_numbers(table, name) or is_identifier(table, name)
 
 
-def guess_sales(table: Table, taken: Collection[str]) -> str:
-    """The only column of amounts, or the only one whose name speaks of a quantity."""
+def guess_sales(table: Table, taken: Collection[str], is_series: bool) -> str:
+    """The only column of amounts, or the only one whose name speaks of a quantity.
+
+    In a series, with one row a date and one column, sales may well rise like a counter.
+    """
     others = [name for name in table.columns if name not in taken]
+    if is_series and len(others) == 1 and not _is_called_an_id(others[0]):
+        return others[0]
     numeric = [name for name in others if holds_numbers(table, name)]
     amounts = [n for n in numeric if not is_identifier(table, n) and not says(n, "price")]
     named = [name for name in amounts if says(name, "quantity")]

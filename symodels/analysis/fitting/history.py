@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -18,8 +20,9 @@ MAX_CELLS = 40_000_000
 
 #: Totals that differ by more than this share get a warning.
 _GAP = 0.01
-#: A run without sales at either end is no accident if its chance is below this.
-_CHANCE = 1e-3
+#: A run without sales at either end is no accident if its chance is below these, for the group
+#: alone and for any of the groups.
+_CHANCE, _ANY_CHANCE = 1e-3, 0.02
 
 
 @dataclass(frozen=True)
@@ -88,10 +91,13 @@ class History:
 
     def weekdays(self, cells: Array) -> str:
         """The groups and weekdays that are true among `cells`."""
-        return self.named(
-            np.flatnonzero(cells.any(axis=1)),
-            lambda i: "on " + "/".join(f"{WEEKDAYS[j]}s" for j in np.flatnonzero(cells[i])),
-        )
+
+        def days(i: int) -> str:
+            return "on " + "/".join(f"{WEEKDAYS[j]}s" for j in np.flatnonzero(cells[i]))
+
+        if len(cells) > 1 and (cells == cells[0]).all():
+            return f"all {days(0)}"
+        return self.named(np.flatnonzero(cells.any(axis=1)), days)
 
     def by_weekday(self, cells: Array) -> Array:
         """The sum over each weekday's columns."""
@@ -150,11 +156,12 @@ def _history(sales: Sales) -> History:
     if is_log and query.absent is None:
         unlisted = _open_days(sales, groups, np.searchsorted(days, dates[rows]), shape)
         unlisted.flat[cells] = False
-        if count := int((unlisted := unlisted & history.live).sum()):
+        unlisted &= history.live
+        if count := int(unlisted.sum()):
             sold[unlisted] = 0
             notes.append(
                 f"This is a till log, so an item with no row on a day when its shop sold anything "
-                f"sold 0: {count:,} times. --absent missing leaves those days out."
+                f"sold 0 ({count:,} in all). --absent missing leaves those days out."
             )
     if query.absent == "zero":
         sold[np.isnan(sold) & history.live] = 0
@@ -175,14 +182,16 @@ def _ids(sales: Sales, groups: Array) -> tuple[Array, Array]:
         return np.array([""], object), groups
     firsts = sales.chosen[np.unique(groups, return_index=True)[1]]
     parts = [sales.table.labels(name)[firsts] for name in sales.by]
+    # An accent may be stored with its letter or after it.
+    keys = [[normalize("NFC", c) if isinstance(c, str) else c for c in part] for part in parts]
+    codes = pd.factorize(pd.Series(list(zip(*keys, strict=True))))[0]
+    parts = [part[np.unique(codes, return_index=True)[1]] for part in parts]
+    ids = parts[0]
     if len(parts) > 1:
-        codes, distinct = pd.factorize(pd.Series(list(zip(*parts, strict=True))))
-        ids = np.array(["/".join(map(str, each)) for each in distinct], object)
-    else:
-        codes, ids = pd.factorize(parts[0])
+        ids = np.array(["/".join(map(str, each)) for each in zip(*parts, strict=True)], object)
     spellings: dict[str, list[str]] = {}
     for name in map(str, ids):
-        spellings.setdefault(folded(name), []).append(repr(name))
+        spellings.setdefault(re.sub(r"[.,;:]+(?!\d)", "", folded(name)), []).append(repr(name))
     if alike := [" and ".join(each) for each in spellings.values() if len(each) > 1]:
         sales.table.notes.append(f"These were kept apart, though spelt alike: {listed(alike)}.")
     return ids, codes[groups]
@@ -257,7 +266,9 @@ def _idle_starts(selling: Array) -> Array:
     days = selling.shape[1] - selling[:, ::-1].argmax(axis=1)
     rest = days - runs
     chance = gammaln(rest + 1) - gammaln(rest - sales + 1) + gammaln(days - sales + 1)
-    runs[(chance - gammaln(days + 1) > np.log(_CHANCE)) | (sales < 2)] = 0
+    is_unlikely = chance - gammaln(days + 1) < np.log(min(_CHANCE, _ANY_CHANCE / len(runs)))
+    is_unbroken = (sales == rest) & (np.minimum(sales, runs) >= 4)  # enough even in a short file
+    runs *= (is_unlikely & (sales > 1)) | is_unbroken
     for i in np.flatnonzero(runs).tolist():
         runs[i] *= runs[i] >= np.diff(np.flatnonzero(selling[i])).max()
     return runs
@@ -269,7 +280,7 @@ def _leave_out_the_time_before(history: History) -> None:
         began[began < (7 if history.step == DAILY else 3)] = 0
     history.began = began
     before = ~history.live & (history.sold == 0)
-    late = np.flatnonzero(began if history.is_grouped else before.any(axis=1))
+    late = np.flatnonzero(began)
     history.sold[~history.live & ~(history.sold < 0)] = np.nan
     if len(late):
         firsts = history.named(late, lambda i: f"on {history.days[began[i]]}")

@@ -13,7 +13,8 @@ import numpy as np
 from symodels.analysis.fitting.columns import date_rank, says
 from symodels.errors import InputError, located, suggestion
 from symodels.files.dates import ORDERS, month_number, read_dates
-from symodels.files.grids import listed, require_size
+from symodels.files.grids import require_size
+from symodels.files.numerals import readings
 from symodels.files.tables import Array, Table
 
 #: The year of weeks and months that have none. It starts on a Monday and is no leap year.
@@ -120,8 +121,8 @@ def _dated_week(cell: Any) -> tuple[int, int] | None:
 
 
 def _whole(cell: Any, least: int, most: int) -> int | None:
-    text = _text(cell).rstrip(".")
-    return int(text) if text.isdecimal() and len(text) < 5 and least <= int(text) <= most else None
+    number = readings(_text(cell))[0]
+    return int(number) if least <= number <= most and number % 1 == 0 else None
 
 
 def _year(cell: Any) -> int | None:
@@ -224,14 +225,18 @@ def _from_parts(table: Table, free: Sequence[str]) -> Dating | None:
 def _years(numbers: Sequence[int | None]) -> list[int]:
     """Years for weeks or months without one. November to February turns the year once."""
     order = [number for number in dict.fromkeys(numbers) if number]
+    order = order[::-1] if np.sign(np.diff(order)).sum() < 0 else order
     turns = np.flatnonzero(np.diff(order) < 0)
     is_turning = len(turns) == 1 and order[-1] < order[0] and len(order) > 2
     later = set(order[turns[0] + 1 :]) if is_turning else set()
     return [NO_YEAR + (number in later) for number in numbers]
 
 
-def from_header(table: Table, sold: str, rows_cover: Any) -> tuple[Table, Dating] | None:
-    """A table with its periods across the columns, as one with a row for each of their cells."""
+def from_header(table: Table, rows_cover: Any) -> tuple[Table, Dating, str] | None:
+    """A table with its periods across the columns, as one with a row for each of their cells.
+
+    Its dates and the name of its column of amounts come with it.
+    """
     names = list(table.columns)
     # A name that appears twice is read as "name (2)".
     plain = [re.sub(r" \(\d+\)$", "", name) for name in names]
@@ -242,11 +247,12 @@ def from_header(table: Table, sold: str, rows_cover: Any) -> tuple[Table, Dating
     with located("the header"):
         whole = read_dates(plain, table.dialect.dates, table.epoch)
     dated = [d or _period(n) or _dated_week(n) for d, n in zip(whole, plain, strict=True)]
-    found = max([dated, months, weeks], key=lambda each: sum(map(bool, each)))
+    kinds: list[list[Any]] = [dated, months, weeks]
+    found = max(kinds, key=lambda each: sum(map(bool, each)))
     across = [name for name, part in zip(names, found, strict=True) if part]
     if len(across) < 3:
         return None
-    others = [name for name in names if name not in across]
+    others, sold = [name for name in names if name not in across], f"{across[0]} to {across[-1]}"
     require_size(table.size * len(across), len(others) + 1)
     rows = np.repeat(np.arange(table.size), len(across))
     labels = np.array([name for name, part in zip(plain, found, strict=True) if part], object)
@@ -258,13 +264,15 @@ def from_header(table: Table, sold: str, rows_cover: Any) -> tuple[Table, Dating
         table.notes += header.notes
     else:
         numbers = [part for part in found if part]
-        turned = np.tile(np.cumsum(np.diff([0, *numbers]) <= 0), table.size).tolist()  # type: ignore[arg-type]
+        way = -1 if np.median(np.diff(numbers)) < 0 else 1  # the newest may come first
+        turns = np.cumsum(np.diff([0, *numbers[::way]]) <= 0)[::way]
+        turned = np.tile(turns, table.size).tolist()
         firsts = _each(table.columns[year][rows], _year) if year else [NO_YEAR] * len(rows)
         years = [first and first + turn for first, turn in zip(firsts, turned, strict=True)]
         days = _days_of(list(zip(years, numbers * table.size, strict=True)), found is weeks)
         dating = Dating(days, ["header", *filter(None, [year])], found is weeks, bool(year))
         if not year:
-            table.notes.append(_yearless(listed(across, 2)))
+            table.notes.append(_yearless(sold))
     columns = {name: table.columns[name][rows] for name in others}
     columns["header"] = np.tile(labels, table.size)
     columns[sold] = np.column_stack([table.columns[n].astype(object) for n in across]).ravel()
@@ -279,4 +287,4 @@ def from_header(table: Table, sold: str, rows_cover: Any) -> tuple[Table, Dating
         faults={i * len(across): fault for i, fault in table.faults.items()},
         merged={sold: np.column_stack([flags.get(n, unmerged) for n in across]).ravel()},
     )
-    return long, dating
+    return long, dating, sold

@@ -156,17 +156,17 @@ def _arranged(table: Table, query: Query) -> tuple[Table, Dating, str | None]:
     taken = list(map(table.find, query.groups))
     named = None if query.date_column is None else table.find(str(query.date_column))
     has_column = query.column is not None and folded(query.column) in map(folded, table.columns)
-    if named is None and not has_column and not query.count:
-        sold = str(query.column or "the columns of periods")
-        if across := from_header(table, sold, query.rows):
-            return *across, sold
+    is_long = named is not None or has_column or query.count
+    if not is_long and (across := from_header(table, query.rows)):
+        return across
     column = None if query.column is None else table.find(str(query.column))
     dating = date_rows(table, named, [*taken, column or ""], query.rows)
     if dating is None:
         raise no_dates(table)
     if column is None and not query.count:
         filters = [table.find(name) for name, _ in query.conditions]
-        column = columns.guess_sales(table, [*taken, *filters, *dating.columns])
+        is_series = len(np.unique(dating.days)) == table.size
+        column = columns.guess_sales(table, [*taken, *filters, *dating.columns], is_series)
     return table, dating, column
 
 

@@ -47,8 +47,8 @@ def by_weekday(history: History, per: str, holidays: str, half_life: float | Non
             left_out.append(f"{shut.sum():,} holidays of 0 ({first})")
         else:
             notes.append(
-                f"{shut.sum():,} days of 0 look like holidays ({first}). They lower the means and "
-                "widen the deviations; --holidays skip leaves them out."
+                f"Days of 0 look like holidays ({shut.sum():,} in all: {first}). They lower the "
+                "means and widen the deviations; --holidays skip leaves them out."
             )
     weights = ~np.isnan(sold) * np.ones(len(history.days))
     if half_life:
@@ -57,7 +57,7 @@ def by_weekday(history: History, per: str, holidays: str, half_life: float | Non
         weights *= np.maximum(0.5 ** (ages.clip(0) / (7 * half_life)), 1e-100)
     mean, sd = _moments(history, sold, weights)
     if not half_life:
-        notes += _drift(history, sold, mean)
+        notes += _drift(history, sold, mean, sd)
     is_known = ~np.isnan(mean).all(axis=1)
     if not is_known.all():
         names = history.named(np.flatnonzero(~is_known), lambda i: "(no figure at all)")
@@ -114,13 +114,16 @@ def _holidays(history: History) -> Array:
     return zeros & (is_rare & is_busy)[:, weekday(history.days)]
 
 
-def _drift(history: History, sold: Array, mean: Array) -> list[str]:
+def _drift(history: History, sold: Array, mean: Array, sd: Array) -> list[str]:
     """A warning for the stores whose last weeks lie clearly above or below their means."""
     recent = 7 * _RECENT_WEEKS
-    usual = mean[:, weekday(history.days[-recent:])]
-    errors = np.ma.masked_invalid(sold[:, -recent:] - usual)
-    level = np.ma.masked_array(usual, errors.mask).mean(axis=1)
-    change, noise = errors.mean(axis=1), errors.std(axis=1) / np.sqrt(errors.count(axis=1).clip(1))
+    names = weekday(history.days[-recent:])
+    errors = np.ma.masked_invalid(sold[:, -recent:] - mean[:, names])
+    level, variance = (
+        np.ma.masked_array(np.nan_to_num(values[:, names]), errors.mask).mean(axis=1)
+        for values in (mean, sd**2)
+    )
+    change, noise = errors.mean(axis=1), (variance / errors.count(axis=1).clip(1)) ** 0.5
     is_clear = (abs(change) > _DRIFT * level) & (abs(change) > 4 * noise) & (level > 0)
     is_long = (len(history.days) - history.began >= 2 * recent) & (errors.count(axis=1) > 20)
     if not len(drifting := np.flatnonzero(is_clear.filled(False) & is_long)):
