@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from symodels.models.finite import FiniteHorizon
     from symodels.models.own import Model
     from symodels.models.own.claims import check_convexity, check_formula, check_solution
+    from symodels.models.own.uncertain import Fuzzy
     from symodels.models.rolling import RollingEOQ
     from symodels.models.seasonal import SeasonalEPQ
     from symodels.models.vmi import VMI
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "DiscountedEPQ": "models.discounted",
     "FiniteHorizon": "models.finite",
+    "Fuzzy": "models.own.uncertain",
     "Model": "models.own",
     "Phase": "symbolic.phase",
     "Result": "core.result",
@@ -50,6 +52,7 @@ __all__ = [
     "AccuracyWarning",
     "DiscountedEPQ",
     "FiniteHorizon",
+    "Fuzzy",
     "InputError",
     "Model",
     "Phase",

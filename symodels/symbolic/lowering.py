@@ -21,6 +21,7 @@ from symodels.symbolic.nodes import (
     Held,
     Impulse,
     Int,
+    Node,
     Prime,
     Primitive,
     Switch,
@@ -81,6 +82,7 @@ def lower(expr: sp.Expr, inner: bool = False) -> sp.Expr:
         # What a step switches off may be undefined there, as a root of t - start is.
         rest = lower(sp.Mul(*(f for f in expr.args if f != steps[0])), inner)
         return Switch(lower(steps[0].args[0], inner), 0, rest)
+    inner = inner or (isinstance(expr, Node) and expr.integrates)
     args = tuple(lower(arg, inner) for arg in expr.args)
     if isinstance(expr, sp.Min | sp.Max):
         return reduce(smaller if isinstance(expr, sp.Min) else larger, args)

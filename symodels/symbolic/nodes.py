@@ -21,6 +21,8 @@ class Node(sp.Expr):
 
     is_commutative = True
     is_number = False
+    #: Whether its arguments will become integrands.
+    integrates = False
 
 
 class Int(Node):
@@ -100,6 +102,11 @@ class Computed(Node):
 
     A subclass has ``fdiff``, and prints its own code and its own name.
     """
+
+    @property
+    def powers(self) -> list[sp.Expr]:
+        """The exponents that make it singular unless they are whole numbers."""
+        return []
 
     def between(self, x: sp.Symbol, lo: sp.Expr, hi: sp.Expr) -> sp.Expr | None:
         """The integral over `x`, if the node knows it."""
@@ -231,6 +238,17 @@ def larger(a: sp.Expr, b: sp.Expr) -> sp.Expr:
     return Switch(a - b, b, a)
 
 
+def on_side(f: sp.Expr, guard: sp.Expr, side: int) -> sp.Expr:
+    """The formula that holds where a guard has the sign of `side`."""
+
+    def rule(node: sp.Basic) -> sp.Expr | None:
+        if isinstance(node, Switch) and node.args[0] in (guard, -guard):
+            return node.args[2 if (node.args[0] == guard) == (side > 0) else 1]
+        return None
+
+    return rewrite(f, rule)
+
+
 def guards(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     """The expressions in `x` at whose zeros `expr` may have a corner or a jump."""
     found: list[sp.Expr] = []
@@ -280,6 +298,8 @@ def rough_powers(expr: sp.Basic, x: sp.Symbol) -> list[sp.Expr]:
             found.append(node.args[0])
         elif isinstance(node, sp.log) and x in free(node):
             found.append(sp.S.Half)
+        elif isinstance(node, Computed) and x in free(node):
+            found += node.powers
     return list(
         dict.fromkeys(p if free(p) <= outer and not p.has(Int) else sp.S.Half for p in found)
     )

@@ -1,4 +1,4 @@
-"""One stretch of time over which a stock level follows a linear or a Bernoulli ODE."""
+"""One stretch of time over which a stock level follows an ODE."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ import sympy as sp
 
 from symodels.errors import InputError, excerpt
 from symodels.symbolic import sealed
-from symodels.symbolic.lowering import unevaluated
-from symodels.symbolic.nodes import CACHE_SIZE
+from symodels.symbolic.flows import Course, Flow, Level, emptied, flow
+from symodels.symbolic.lowering import lower, unevaluated
+from symodels.symbolic.nodes import CACHE_SIZE, substitute
 from symodels.symbolic.rates import brief, coefficients, level, t
 
 __all__ = ["Clock", "Phase", "as_run_out", "brief", "expression", "level", "t"]
@@ -38,8 +39,9 @@ class Phase:
     start, end : number or expression
         The times between which the ODE holds.
     rate : expression
-        ``a + b*level``, or Bernoulli's ``a*level**n + b*level``. The coefficients may be any
-        functions of `t`, undefined ones too, and may hold another phase's ``at(t)``.
+        Any expression in `level` and `t`. ``a + b*level`` and Bernoulli's
+        ``a*level**n + b*level`` are solved in integrals. Their coefficients may be any functions
+        of `t`, undefined ones too, and may hold another phase's ``at(t)``.
     start_level, end_level : number or expression
         The boundary value. Give exactly one.
     name : str, optional
@@ -53,6 +55,9 @@ class Phase:
     >>> Phase(0, T, rate=-100, end_level=0).integral(level).doit()
     50*T**2
     """
+
+    #: Whether the rate is linear or Bernoulli's. If not, `inflow` and `coefficient` are NaN.
+    has_formula = True
 
     def __init__(
         self,
@@ -85,11 +90,15 @@ class Phase:
         if (self.end - self.start).is_negative:
             raise InputError(f"{self.label} is out of order: it ends before it starts.")
         self._require_ours(self.rate)
+        if not self.has_formula:
+            self.at(t)  # refuses a rate that switches where no formula can say
 
     def _assign(self, start: sp.Expr, end: sp.Expr, rate: sp.Expr, known: sp.Expr) -> None:
         self.start, self.end, self.rate, self.known_level = start, end, rate, known
         self.known_time = start if self.forward else end
-        self._inflow, self._coefficient, self._power = coefficients(rate)
+        found = coefficients(rate)
+        self.has_formula = found is not None
+        self._inflow, self._coefficient, self._power = found or (sp.nan, sp.nan, sp.S.Zero)
         if known == 0 and (self._power - 1).is_positive:
             raise InputError(f"with the rate {rate}, a level of 0 stays 0. Give another level.")
 
@@ -112,15 +121,23 @@ class Phase:
         name = f" '{self.name}'" if self.name else ""
         return f"the phase{name} from {brief(self.start)} to {brief(self.end)}"
 
+    @property
+    def parts(self) -> tuple[sp.Expr, ...]:
+        """The start, the end, the rate and the boundary value."""
+        return self.start, self.end, self.rate, self.known_level
+
     @cached_property
     def free_symbols(self) -> frozenset[sp.Symbol]:
         """The symbols that the phase depends on, other than `t` and `level`."""
-        parts = sp.Tuple(self.start, self.end, self.rate, self.known_level)
-        return frozenset(parts.free_symbols - {t, level})
+        return frozenset(sp.Tuple(*self.parts).free_symbols - {t, level})
 
     def at(self, time: Any) -> sp.Expr:
-        """The level at a time, by the integrating factor."""
+        """The level at a time, by the integrating factor if the rate has one."""
         time, known = expression(time, "time"), self.known_level
+        if not self.has_formula:
+            u, since = Clock.of(self, "x"), self.known_time
+            found = flow(str(self.name or "I"), self.rate, u, since, known, self.forward)
+            return known + _integral(Course(found - known, u), u, since, time)
         if self._power == 0:
             return self._linear(known, time)
         return known if time == self.known_time else self._raised(time, sp.S.One)
@@ -185,7 +202,7 @@ class Phase:
         """The phase with `change` applied to its times, its rate and its boundary value."""
         copy = object.__new__(Phase)
         copy.name, copy.serial, copy.forward = self.name, self.serial, self.forward
-        copy._assign(*map(change, (self.start, self.end, self.rate, self.known_level)))
+        copy._assign(*map(change, self.parts))
         return copy
 
     def __repr__(self) -> str:
@@ -194,11 +211,20 @@ class Phase:
 
 
 def as_run_out(constraint: sp.Rel) -> sp.Rel:
-    """A comparison of a Bernoulli level with 0, as one of the power of it that is linear.
+    """A comparison of a level with 0 in a smooth form: for Bernoulli's, of its linear power.
 
     The level itself meets 0 without a slope and stays there, so it cannot say when it ran out.
     """
     for side, other in (constraint.args, constraint.args[::-1]):
+        if other.is_zero and side.has(Flow) and isinstance(stock := lower(side), Flow):
+            # The known level is compared with the one that would run out just then.
+            leaves = (
+                isinstance(stock, Level) or substitute(emptied(stock.rate), {level: other}) != 0
+            )
+            if leaves and (known := stock.args[4]) != 0:
+                needed = stock.reversed(other)
+                sides = (known if arg == side else needed for arg in constraint.args)
+                return constraint.func(*sides, evaluate=False)
         if other.is_zero and side.is_Piecewise and len(side.args) == 2:
             (power, test), (empty, _) = side.args
             stocked = isinstance(test, sp.Gt) and test.rhs == 0 and empty == 0

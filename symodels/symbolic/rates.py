@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import sympy as sp
 
-from symodels.errors import InputError
 from symodels.symbolic.nodes import walk
 
 #: Calendar time.
@@ -19,26 +18,20 @@ def brief(expr: sp.Basic, width: int = 70) -> str:
     return text if len(text) <= width else text[: width - 3] + "..."
 
 
-def coefficients(rate: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-    """`a`, `b` and `n` such that the rate is ``a*level**n + b*level``."""
+def coefficients(rate: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
+    """`a`, `b` and `n` such that the rate is ``a*level**n + b*level``, if there are any."""
     if not rate.has(level):
         return rate, sp.S.Zero, sp.S.Zero
-    refusal = f"the rate {brief(rate)} is not linear in level"
-    if any(node.is_Relational and node.has(level) for node in walk(rate)):
-        raise InputError(
-            f"{refusal}, since it switches on the level. Write one phase for each side, and "
-            "give that level as the boundary value where they meet."
-        )
+    steps = (sp.Min, sp.Max, sp.Abs, sp.Heaviside, sp.sign, sp.Rel)
+    if any(isinstance(node, steps) and node.has(level) for node in walk(rate)):
+        return None
     slope = rate.diff(level)
     if not slope.has(level):
         return rate.xreplace({level: sp.S.Zero}), slope, sp.S.Zero
     powers = _by_power(rate) or {}
     linear = powers.pop(sp.S.One, sp.S.Zero)
     if len(powers) != 1 or any(power.has(t, level) for power in powers):
-        raise InputError(
-            f"{refusal}, nor is it a Bernoulli equation, a*level**n + b*level with a constant n "
-            "and no other term. Such an ODE has no general solution in integrals."
-        )
+        return None
     [(power, factor)] = powers.items()
     return factor, linear, power
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
@@ -12,15 +11,17 @@ from symodels.core.problem import Problem
 from symodels.derivation.formulas import Derivation
 from symodels.errors import InputError, excerpt
 from symodels.inputs.keys import Key, read_parameters
-from symodels.models.own import reading, solving
+from symodels.models.own import certifying, treating
 from symodels.models.own.display import range_latex
+from symodels.models.own.explaining import explained
 from symodels.models.own.plots import plot_levels
-from symodels.models.own.result import BySymbol, ModelResult
-from symodels.models.own.slopes import slopes
+from symodels.models.own.result import ModelResult
+from symodels.models.own.solving import Starts
 from symodels.models.own.statement import Statement
+from symodels.models.own.uncertain import read_uncertain
+from symodels.numeric.rigorous.certificate import Certificate
 from symodels.report.inputs import typed_text
 from symodels.symbolic.phase import brief
-from symodels.symbolic.truncation import note
 
 
 class Stated(Key):
@@ -32,7 +33,7 @@ class Stated(Key):
         return SimpleNamespace(parameters=frozenset(x.name for x in value.parameters))
 
     def speeds(self, read: Any, parameters: Mapping[str, float], name: str) -> dict[str, Any]:
-        return {name: float(parameters[name])}
+        return {name: parameters[name]}
 
 
 class ModelProblem(Problem[ModelResult]):
@@ -50,43 +51,42 @@ class ModelProblem(Problem[ModelResult]):
     @classmethod
     def read_parameters(cls, parameters: Any) -> dict[str, Any]:
         # Any name that SymPy takes will do, and a fraction stays exact for `digits`.
-        return {
-            str(name): read_parameters({"value": v})["value"] if isinstance(v, str) else v
-            for name, v in (parameters or {}).items()
-        }
+        def read(value: Any) -> Any:
+            if isinstance(value, Mapping):
+                return read_uncertain(value)
+            return read_parameters({"value": value})["value"] if isinstance(value, str) else value
+
+        return {str(name): read(value) for name, value in (parameters or {}).items()}
 
     @classmethod
     def invalid(cls, message: str) -> ModelResult:
         return ModelResult("invalid", message=message)
 
     def _validate(self) -> None:
-        for name in self.parameters.keys() & {x.name for x in self.as_model().box}:
+        for name in self.parameters.keys() & {x.name for x in self.as_model().choices}:
             raise InputError(
                 f"{name} is a decision, so it takes no value. To fix it, give it a range of one "
                 "number in over; to price a plan, use evaluate."
             )
 
+    @property
+    def uncovered(self) -> str | None:
+        """What the problem has that proofs and certificates know nothing of, if anything."""
+        return treating.settled(self.as_model(), self.parameters).model.uncovered
+
     def _solve_as(self, method: str, digits: int | None, truncate: int | None) -> ModelResult:
-        model = self.as_model()
-        given, unused = reading.read_values(self.parameters, model.symbols)
-        compiled = model.compiled(truncate, exact=bool(digits))
-        reading.require_values(model.parameters, given, unused)
-        result = solving.solve(compiled, given)
-        result = replace(
-            result,
-            model=model,
-            problem=self,
-            truncate=truncate,
-            parameters=BySymbol({symbol: float(value) for symbol, value in given.items()}),
-            warnings=[*result.warnings, *([note(truncate)] if truncate else [])],
-        )
-        if result.value is None:
-            return result
-        outputs = {name: result.evaluate(e) for name, e in compiled.declaration.outputs.items()}
-        result = replace(result, outputs=outputs)
-        if digits and result.status != "inaccurate":
-            return solving.refined(compiled, result, given, digits)
-        return result
+        return treating.solve(self.as_model(), self.parameters, digits, truncate).of(self)
+
+    def _certify(self, result: ModelResult, seconds: float, digits: int | None) -> ModelResult:
+        if uncovered := self.uncovered:
+            return result.certified(Certificate.refused(f"certificates do not cover {uncovered}"))
+
+        def again(starts: Starts) -> ModelResult:
+            model = self.as_model()
+            return treating.solve(model, self.parameters, digits, result.truncate, starts).of(self)
+
+        numbers = treating.settled(self.as_model(), self.parameters).given
+        return certifying.certified(result, {x.name: v for x, v in numbers.items()}, again, seconds)
 
     def evaluate(self, schedule: Any) -> float:
         """The objective at decisions of your own, given by symbol or by name, or as a result."""
@@ -94,14 +94,10 @@ class ModelProblem(Problem[ModelResult]):
         return self.as_model().evaluate({**self.parameters, **decisions})
 
     def derive(self, case: str | int | None = None, *, truncate: int | None = None) -> Derivation:
-        model = self.as_model()
-        values = {
-            x: float(self.parameters[x.name]) for x in model.parameters if x.name in self.parameters
-        }
-        return replace(model.derive(case, truncate=truncate), values=values)
+        return explained(self.as_model(), case, truncate, self.parameters)
 
     def entries(self) -> list[Entry]:
-        spans = self.as_model().box.items()
+        spans = self.as_model().choices.items()
         return [
             *(
                 Entry(x.name, f"{brief(s.lo)} to {brief(s.hi)}", "", range_latex(x, s))
@@ -111,7 +107,11 @@ class ModelProblem(Problem[ModelResult]):
         ]
 
     def plots(self) -> dict[str, Plot]:
-        return {"stock": Plot(plot_levels, "The level of each phase over time."), **super().plots()}
+        found = {"stock": Plot(plot_levels, "The level of each phase over time.")}
+        found |= super().plots()
+        if not any(player.stated.phases for player in self.as_model().players):
+            found["stock"] = found.pop("stock")  # so the default is one that can be drawn
+        return found
 
     def figures(self, result: ModelResult) -> dict[str, float]:
         return result.amounts()
@@ -120,4 +120,4 @@ class ModelProblem(Problem[ModelResult]):
         return result.regime
 
     def slopes(self, result: ModelResult, speeds: Mapping[str, Any]) -> Mapping[str, float]:
-        return slopes(self.as_model(), result, speeds)
+        return treating.slopes(result, speeds)

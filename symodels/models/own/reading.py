@@ -12,6 +12,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symodels.errors import InputError, excerpt, number, suggestion
+from symodels.models.own.uncertain import Fuzzy, Random
 from symodels.symbolic.nodes import walk
 from symodels.symbolic.phase import Clock, brief, expression, level, t
 
@@ -60,6 +61,14 @@ class Range:
 def listed(items: Iterable[Any]) -> str:
     *others, last = map(str, items)
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def word(given: Any, role: str, choices: tuple[str, ...]) -> str:
+    """One of a few words, however it is capitalised and joined."""
+    found = "-".join(str(given).lower().replace("_", " ").split())
+    if found not in choices:
+        raise InputError(f"{role} cannot be {excerpt(given)}. {suggestion(found, choices)}")
+    return found
 
 
 def read_constraints(given: Any) -> list[sp.Rel]:
@@ -202,9 +211,12 @@ def require_computable(expr: sp.Basic, continuous: Iterable[sp.Symbol]) -> None:
 
 
 def read_values(
-    given: Any, symbols: Mapping[str, sp.Symbol]
+    given: Any, symbols: Mapping[str, sp.Symbol], *, uncertain: bool = False
 ) -> tuple[dict[sp.Symbol, Any], list[str]]:
-    """The numbers of the model's symbols, as they were given, and the names that are not its."""
+    """The numbers of the model's symbols, as they were given, and the names that are not its.
+
+    With `uncertain`, a value may be fuzzy or random.
+    """
     given = dict(given) if hasattr(given, "keys") else given
     if not isinstance(given, dict | None):
         raise InputError(
@@ -221,8 +233,13 @@ def read_values(
         symbol = symbols[name]
         if not isinstance(key, str) and key != symbol:
             raise _namesakes(symbol, key)
+        if uncertain and isinstance(value, Fuzzy | Random):
+            if values.setdefault(symbol, value) != value:
+                raise InputError(f"{name} has two values, one by its symbol and one by its name.")
+            require_fitting(symbol, value)
+            continue
         found = number(value, f"the value of {name}")
-        if symbol in values and float(values[symbol]) != found:
+        if symbol in values and number(values[symbol], f"the other value of {name}") != found:
             raise InputError(f"{name} has two values, one by its symbol and one by its name.")
         # 0 is let through for a positive symbol, since a rate of 0 is ordinary input.
         wrong = (found < 0 and symbol.is_nonnegative) or (found > 0 and symbol.is_nonpositive)
@@ -233,6 +250,17 @@ def read_values(
             )
         values[symbol] = value
     return values, unused
+
+
+def require_fitting(symbol: sp.Symbol, value: Fuzzy | Random) -> None:
+    """Refuse a fuzzy or random value that reaches where its symbol's assumptions forbid."""
+    signs = {sp.sign(end) for end in value.support}
+    wrong = (-1 in signs and symbol.is_nonnegative) or (1 in signs and symbol.is_nonpositive)
+    if wrong or symbol.is_integer:
+        raise InputError(
+            f"{symbol} = {value} contradicts {sp.srepr(symbol)}, on which SymPy may have "
+            "relied. Declare it with real=True instead."
+        )
 
 
 def require_values(
