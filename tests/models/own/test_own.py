@@ -295,7 +295,7 @@ OTHER_T = sp.Symbol("T")
         (lambda: Phase(3, 1, rate=-1, end_level=0), "out of order"),
         (lambda: Model(minimize=COST, over=BOX, subject_to=[t1 >= T]).solve({theta: 0}), "order"),
         (lambda: Phase(0, T, rate=-t - sp.Min(level, 2), end_level=0), "switches on the level"),
-        (lambda: Phase(0, T, sp.Piecewise((-1, level > 2), (-2, True)), end_level=0), "switches"),
+        (lambda: Phase(0, T, sp.Piecewise((-t, level > 2), (-2, True)), end_level=0), "switches"),
         (lambda: Model(minimize=COST, maximize=COST, over=BOX), "either"),
         (lambda: Model(minimize=T * level, over={T: (0, 1)}), "depends on level"),
         (lambda: Model(minimize=COST, over=BOX, subject_to=[t1 == T]), "sp.Eq"),
