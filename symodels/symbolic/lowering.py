@@ -12,6 +12,7 @@ from sympy.core.function import AppliedUndef
 from symodels.errors import InputError
 from symodels.symbolic import sealed
 from symodels.symbolic.calculus import diff
+from symodels.symbolic.formula import paired
 from symodels.symbolic.integrals import integral
 from symodels.symbolic.nodes import (
     CACHE_SIZE,
@@ -85,7 +86,7 @@ def lower(expr: sp.Expr, inner: bool = False) -> sp.Expr:
     inner = inner or (isinstance(expr, Node) and expr.integrates)
     args = tuple(lower(arg, inner) for arg in expr.args)
     if isinstance(expr, sp.Min | sp.Max):
-        return reduce(smaller if isinstance(expr, sp.Min) else larger, args)
+        return paired(smaller if isinstance(expr, sp.Min) else larger, args)
     if isinstance(expr, sp.Abs):
         return Switch(args[0], -args[0], args[0])
     if isinstance(expr, sp.Heaviside | sp.sign):
