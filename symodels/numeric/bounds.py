@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,12 @@ class _Smooth(Scope):
         return super()._switch(node).flawed(marked((guard.lo < 0) & (guard.hi >= 0), JUMP))
 
 
+@lru_cache(256)
+def _setting(expr: sp.Expr) -> Setting:
+    """What is known of an expression's form is kept, so that new numbers cost no SymPy work."""
+    return Setting({})
+
+
 @np.errstate(all="ignore")
 def bounds(expr: sp.Expr, values: Values, x: sp.Symbol, span: Range) -> Range:
     """Arrays that the expression stays between while `x` is within `span`.
@@ -33,6 +40,6 @@ def bounds(expr: sp.Expr, values: Values, x: sp.Symbol, span: Range) -> Range:
     # Sums of infinite ends, or a NaN, would pass for an interval.
     usable = np.isfinite(sum(map(np.abs, (*given.values(), *span))))
     spans = {s: exact(value) for s, value in given.items()} | {x: Interval(*span)}
-    found = _Smooth(Setting({}), spans)(expr)
+    found = _Smooth(_setting(expr), spans)(expr)
     usable = usable & (found.flaws == 0)
     return np.where(usable, found.lo, np.nan), np.where(usable, found.hi, np.nan)

@@ -90,7 +90,7 @@ class Branching:
         ends = np.where(np.isfinite(ends), ends, np.nan)
         widths = np.fmax.reduce(ends, initial=-np.inf) - np.fmin.reduce(ends, initial=np.inf)
         self.widths = np.where(widths > 0, widths, 1.0)
-        self.count, self.tolerance = 0, 1e-9
+        self.count, self.tolerance = 0, 1e-6
         self.stuck: Array | None = None
         self.witness: Array | None = None
         self.suspect: Array | None = None
@@ -198,7 +198,8 @@ class Branching:
         target, rows = found.form.at(0), found.form.at(slice(1, None))
         floor = np.where(found.formed[0], forms.least(target), -np.inf)
         floor = np.maximum(floor, found.values.lo[0])
-        heights, scores = target.f.copy(), target.doubts + 0.02 * np.abs(target.g)
+        heights, errors = target.f.copy(), target.f_radius.copy()
+        scores = target.doubts + 0.02 * np.abs(target.g)
         usable = (under | over) & found.formed[1:] & found.finite[0] & (floor < self.least)
         if len(i := np.flatnonzero(usable.any(axis=0))):
             k = np.flatnonzero(usable.any(axis=1))
@@ -209,7 +210,10 @@ class Branching:
             added = zip(target.at(i), some.combined(weights), strict=True)
             whole = forms.Form(*(a + b for a, b in added))
             floor[i] = np.maximum(floor[i], forms.least(whole))
-            heights[i], scores[i] = whole.f, whole.doubts + 0.02 * np.abs(whole.g)
+            heights[i], errors[i] = whole.f, whole.f_radius
+            scores[i] = whole.doubts + 0.02 * np.abs(whole.g)
+        if np.any(found.formed[0] & (floor < 0) & (errors > -floor / 4) & (heights < 20 * errors)):
+            self.tolerance = max(self.tolerance / 100, 1e-12)
         heights = np.where(found.formed[0] & (floor < 0), heights, np.inf)
         if heights.min() < 0:
             self.suspect = found.centre[heights.argmin()]

@@ -82,7 +82,7 @@ class _Part:
     def __init__(self, case: Case, deadline: float) -> None:
         self.case, domain = case, case.domain
         self.stated = Task([case.objective], replace(domain, gaps=(), equations=()), deadline)
-        target, self.length = shaped(case.objective, frozenset(domain.values)), sp.S.One
+        target, self.length = shaped(case.objective, domain.numbers), sp.S.One
         whole = self.stated.scope(self.stated.box, 1e-3)
         for base, count in divisors(target).items():
             plain = not depth(base) and not any(isinstance(node, Switch) for node in walk(base))
@@ -186,7 +186,7 @@ class _Proof:
         # On a boundary, the last digits decide which side a point is on.
         for blur in (0.0, 1e-12):
             reach = blur * np.abs(x) * ~task.whole
-            scope = task.scope(Boxes(x - reach, x + reach, task.box.sides), 1e-11)
+            scope = task.scope(Boxes(x - reach, x + reach, task.box.sides), 1e-10)
             found = enclose(scope, task.functions[:1], 1)[0, 0]
             slack = (1 - _AIM) * GAP * best.scale
             if found.lo <= best.value + slack and best.value - slack <= found.hi:

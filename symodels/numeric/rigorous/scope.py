@@ -42,7 +42,7 @@ _UNARY: dict[type, Callable[[Interval], Interval]] = {
 _KNOWN = {*_UNARY, sp.Add, sp.Mul, sp.Pow, sp.log, sp.floor, sp.ceiling}
 _KNOWN |= {Switch, Growth, Primitive, Int, Comb}
 #: The flaw of a switch that waits for flag number k is this, shifted k bits.
-FIRST_FLAG, MOST_FLAGS = 2 * JUMP, 56
+FIRST_FLAG, MOST_FLAGS = 2 * JUMP, 46
 
 
 class OutOfTime(Exception):

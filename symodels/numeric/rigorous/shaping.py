@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache
 
 import sympy as sp
@@ -13,11 +13,13 @@ from symodels.symbolic.nodes import (
     Primitive,
     Switch,
     bind,
+    depth,
     free,
     is_removable,
     measure,
     rewrite,
     slope,
+    split,
     substitute,
     walk,
 )
@@ -36,14 +38,17 @@ _WRITTEN_OUT: dict[type, Callable[[sp.Expr], sp.Expr]] = {
 }
 
 
-def shaped(expr: sp.Expr, fixed: Symbols) -> sp.Expr:
+def shaped(expr: sp.Expr, numbers: Mapping[sp.Symbol, sp.Rational]) -> sp.Expr:
     """The expression as proofs take it. Its floats become fractions, so that none is rounded."""
-    expr = sp.S(expr)
+    expr, fixed = sp.S(expr), frozenset(numbers)
     expr = expr.xreplace({x: sp.Rational(x) for x in walk(expr) if x.is_Float})
 
     def rule(node: sp.Basic) -> sp.Expr | None:
         if type(node) in _WRITTEN_OUT:
             return _WRITTEN_OUT[type(node)](node.args[0])
+        if isinstance(node, Switch) and free(node.args[0]) <= fixed and not depth(node.args[0]):
+            guard = node.args[0].xreplace(numbers)
+            return Switch(guard, *node.args[1:]) if guard.is_Rational else None
         if isinstance(node, sp.Mod):
             return node.args[0] - node.args[1] * sp.floor(node.args[0] / node.args[1])
         if node.is_Pow and not node.exp.is_Integer:
@@ -86,7 +91,26 @@ def _shifted(f: sp.Expr, x: sp.Symbol, lo: sp.Expr, hi: sp.Expr, fixed: Symbols)
             g = rewrite(substitute(f, {x: place}), tidy)
             if mixed(g, u) < mixed(f, x):
                 return bind(g, u, sp.S.Zero, hi - lo)
-    return bind(f, x, lo, hi)
+    return bind(sp.Mul(*(_parted(g, x, fixed) for g in sp.Mul.make_args(f))), x, lo, hi)
+
+
+def _parted(factor: sp.Expr, x: sp.Symbol, fixed: Symbols) -> sp.Expr:
+    """An exponential as one with `x` times one without, which can leave the integral."""
+
+    def terms(expr: sp.Expr) -> list[sp.Expr]:
+        if expr.is_Add:
+            return [part for term in expr.args for part in terms(term)]
+        constant, rest = split(expr, x)
+        return [constant * part for part in terms(rest)] if rest.is_Add else [expr]
+
+    if not isinstance(factor, sp.exp):
+        return factor
+    found = terms(factor.args[0])
+    # A constant is left to keep the exponent small.
+    outside = [term for term in found if x not in free(term) and not free(term) <= fixed]
+    if not outside:
+        return factor
+    return sp.exp(sp.Add(*outside)) * sp.exp(sp.Add(*(t for t in found if t not in outside)))
 
 
 def decided(exprs: Sequence[sp.Expr], gaps: Collection[sp.Expr]) -> list[sp.Expr]:

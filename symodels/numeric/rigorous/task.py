@@ -61,6 +61,11 @@ class Domain:
     equations: Sequence[sp.Expr] = ()
     integers: Collection[sp.Symbol] = ()
 
+    @cached_property
+    def numbers(self) -> dict[sp.Symbol, sp.Rational]:
+        """The values of the symbols that are not in the box, as fractions."""
+        return {x: sp.Rational(v) for x, v in self.values.items() if x not in self.box}
+
 
 class Boxes(NamedTuple):
     """Boxes along a first axis, each within a regime: a side for each flag."""
@@ -79,11 +84,11 @@ class Task:
     def __init__(
         self, targets: Sequence[sp.Expr], domain: Domain, deadline: float, order: int = 2
     ) -> None:
-        self.symbols, fixed = list(domain.box), frozenset(domain.values) - {*domain.box}
+        self.symbols, fixed = list(domain.box), frozenset(domain.numbers)
         stated = [sp.S(e) for e in (*targets, *domain.gaps, *domain.equations)]
         for symbol in free(sp.Tuple(*stated)) - fixed - {*self.symbols}:
             raise Declined(f"{symbol} has neither a range nor a value")
-        stated = [shaped(expr, fixed) for expr in stated]
+        stated = [shaped(expr, domain.numbers) for expr in stated]
         ranges = [(x, sp.S(lo), sp.S(hi)) for x, (lo, hi) in domain.box.items()]
         limits = [gap for x, lo, hi in ranges for gap in (lo - x, x - hi) if not gap.has(sp.Float)]
         stated = decided(stated, {*limits, *stated[len(targets) : len(targets) + len(domain.gaps)]})
@@ -97,8 +102,7 @@ class Task:
         self.three_sided = np.array([flag in both for flag in self.flags], dtype=bool)
         self.whole = np.array([x in domain.integers for x in self.symbols], dtype=bool)
         self.order = order if len(self.symbols) <= _MOST_FOR_HESSIAN else 1
-        numbers = {x: domain.values[x] for x in fixed}
-        self.setting = Setting(numbers, domain.integers, self.flags, integrate, deadline)
+        self.setting = Setting(domain.numbers, domain.integers, self.flags, integrate, deadline)
         lo, hi = np.array([(_end(a).lo, _end(b).hi) for _, a, b in ranges]).reshape(-1, 2).T
         lo = np.where([bool(x.is_nonnegative) for x in self.symbols], np.maximum(lo, 0), lo)
         hi = np.where([bool(x.is_nonpositive) for x in self.symbols], np.minimum(hi, 0), hi)
@@ -157,9 +161,7 @@ class Task:
 @np.errstate(all="ignore")
 def _end(number: sp.Expr) -> Interval:
     return (
-        exact(float(number))
-        if number.is_infinite
-        else Scope(Setting({}), {})(shaped(number, frozenset()))
+        exact(float(number)) if number.is_infinite else Scope(Setting({}), {})(shaped(number, {}))
     )
 
 
