@@ -276,6 +276,9 @@ def _from_grid(grid: grids.Grid, source: str, dialect: Dialect, expected: set[st
     if len(rows) > 2 and _TOTAL.fullmatch(str(next(c for c in rows[-1][1] if c != ""))):
         notes.append(f"Line {rows.pop()[0]} is a total, and was left out.")
     grids.require_size(len(rows), width)
+    is_indexed = rows and width and not header[0] and "date" not in map(folded, header)
+    if is_indexed and "date" in expected and re.match(r"\d{4}-\d\d", str(rows[0][1][0])):
+        header[0] = "date"  # as pandas saves a table whose index has no name
     header = numbered(header, expected, notes)
     cells = np.full((len(rows), width), "", object)
     table = Table({}, len(rows), dialect, source, np.array([line for line, _ in rows], int))

@@ -23,6 +23,9 @@ from symodels.files.grids import Grid, Row, Uncomputed, folded
 
 MAX_UNPACKED = 200_000_000
 
+#: The calculation engine that XlsxWriter names. In manual mode it asks for no calculation.
+_XLSXWRITER = "124519"
+
 #: How a workbook spells a character that XML cannot hold, and the underscore of such a spelling.
 ESCAPED = re.compile(r"_x(00[01][0-9A-F]|005F|D[89A-F][0-9A-F]{2}|FFF[EF])_")
 
@@ -121,7 +124,7 @@ class _Book:
         asked = fromstring(self.archive.read(reader.parser.workbook_part_name)).find("{*}calcPr")
         flags = {} if asked is None else asked.attrib
         self.is_stale = flags.get("fullCalcOnLoad") in ("1", "true") or (
-            flags.get("calcOnSave") in ("0", "false")
+            (flags.get("calcMode"), flags.get("calcId")) == ("manual", _XLSXWRITER)
         )
         self.cells = self.lines = 0
 

@@ -255,6 +255,9 @@ def test_dates_in_parts(header, form, days, file):
     rows = [[day.strftime(form), sold] for day, sold in zip(days, SEASON, strict=True)]
     found = history(file(f"{header},sold", rows))
     assert (found.days.tolist(), found.sold.tolist(), found.notes) == (days, [SEASON], [])
+    if header.startswith(("year", "Year")):
+        named = history(file(f"{header},sold", rows), date_column=header.split(",")[-1])
+        assert named.days.tolist() == days
 
 
 def test_twelve_periods_of_one_year_name_the_doubt(file):
@@ -263,6 +266,8 @@ def test_twelve_periods_of_one_year_name_the_doubt(file):
     assert found["horizon"] == 84 and "as a year and a week" in found["said"]
     assert "--rows week" in history(file("period,sold", rows)).notes[0]
     assert history(file("period,sold", rows), rows="week").days[1] == np.datetime64("2025-01-06")
+    unnamed = history(file("ym,sold", [[202501 + i, sold] for i, sold in enumerate(SEASON)]))
+    assert unnamed.sold.tolist() == [SEASON] and "from the column ym" in unnamed.notes[0]
     with pytest.raises(sm.InputError, match=r"'53 2025'.*ISO"):
         history(file("year,week,sold", [[2025, week, 1] for week in range(48, 54)]))
 
@@ -299,9 +304,11 @@ def test_names_that_are_spelt_alike(file):
     assert found.sold.tolist() == [[2], [1]] and "spelt alike" in found.notes[0]
 
 
-def test_a_series_is_sales_even_if_it_rises_like_a_counter():
+def test_a_series_is_sales_even_if_it_rises_like_a_counter(tmp_path):
     sales = pd.Series(range(1, 29), pd.DatetimeIndex(DAYS), name="product 7")
-    assert history(sales).sold.tolist() == [list(range(1, 29))]
+    sales.to_csv(tmp_path / "s.csv")
+    for source in (sales, tmp_path / "s.csv"):
+        assert history(source).sold.tolist() == [list(range(1, 29))]
 
 
 def test_a_row_a_year(file):

@@ -46,7 +46,7 @@ def date_rank(name: str) -> int:
     return next((i for i, role in enumerate(_DATING) if says(name, role)), 99)
 
 
-def _is_called_an_id(name: str) -> bool:
+def is_called_an_id(name: str) -> bool:
     """True of ``store`` and ``Order No``, but not of ``store 12`` or ``product A``."""
     words = _words(name)
     if "#" in name or (words and says(words[-1], "id")):
@@ -57,7 +57,7 @@ def _is_called_an_id(name: str) -> bool:
 
 def is_identifier(table: Table, name: str) -> bool:
     """Whether the column names things or places them in time, so that its sum means nothing."""
-    if _is_called_an_id(name):
+    if is_called_an_id(name):
         return True
     if says(name, "quantity") or "sales" in _words(name):
         return False
@@ -86,7 +86,7 @@ def guess_sales(table: Table, taken: Collection[str], is_series: bool) -> str:
     In a series, with one row a date and one column, sales may well rise like a counter.
     """
     others = [name for name in table.columns if name not in taken]
-    if is_series and len(others) == 1 and not _is_called_an_id(others[0]):
+    if is_series and len(others) == 1 and not is_called_an_id(others[0]):
         return others[0]
     numeric = [name for name in others if holds_numbers(table, name)]
     amounts = [n for n in numeric if not is_identifier(table, n) and not says(n, "price")]

@@ -93,7 +93,8 @@ class History:
         """The groups and weekdays that are true among `cells`."""
 
         def days(i: int) -> str:
-            return "on " + "/".join(f"{WEEKDAYS[j]}s" for j in np.flatnonzero(cells[i]))
+            names = "/".join(f"{WEEKDAYS[j]}s" for j in np.flatnonzero(cells[i]))
+            return f"on {'every day' if cells[i].all() else names}"
 
         if len(cells) > 1 and (cells == cells[0]).all():
             return f"all {days(0)}"
@@ -236,7 +237,9 @@ def _added(
         most = np.zeros(groups.max() + 1, int)
         np.maximum.at(most, groups, counts)
         if short := int((counts < most[groups]).sum()):
-            text += f" {short:,} totals have fewer rows than others; what they lack counts as 0."
+            text += (
+                f" Some totals ({short:,}) have fewer rows than others; a lacking row counts as 0."
+            )
     return text
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from symodels.analysis.fitting.columns import date_rank, says
+from symodels.analysis.fitting.columns import date_rank, is_called_an_id, says
 from symodels.errors import InputError, located, suggestion
 from symodels.files.dates import ORDERS, month_number, read_dates
 from symodels.files.grids import require_size
@@ -42,7 +42,8 @@ def date_rows(table: Table, named: str | None, taken: Collection[str], rows: Any
     free = [name for name in table.columns if name not in taken]
     weekly = _is_week(rows)
     if named is not None:
-        rest = [n for n in free if n != named and says(n, "year")]
+        larger = ("year", "month") if says(named, "day") else ("year",)
+        rest = [name for name in free if name != named and says(name, *larger)]
         is_whole = _holds_dates(table, named, True)
         found = None if is_whole else _from_parts(table, [named, *rest])
         return found or _from_column(table, named, weekly)
@@ -58,7 +59,13 @@ def date_rows(table: Table, named: str | None, taken: Collection[str], rows: Any
             return _with_day(table, _from_column(table, name, weekly), free)
     if parts:
         table.notes.append(_yearless(parts.columns[0]))
-    return parts
+        return parts
+    for name in (name for name in ranked if not is_called_an_id(name)):
+        periods = [_period(cell) for cell in _sample(table, name)]
+        if periods and all(period and 1 <= period[1] <= 53 for period in periods):
+            table.notes.append(f"The dates were taken from the column {name}.")
+            return _from_column(table, name, weekly)
+    return None
 
 
 def _is_week(rows: Any) -> bool:
