@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from symodels.core.result import Result
-from symodels.numeric.checks import Checks
+from symodels.numeric.checks import LIMITS, Checks, holds
 from symodels.numeric.runtime import Array
 
 
@@ -97,6 +97,33 @@ class Solved:
             warnings=renumbered(self.warnings),
             messages=renumbered(self.messages),
         )
+
+
+def gathered(results: Mapping[int, Result], method: str) -> Solved:
+    """Plans of one model, by their positions. A check that fails is infinite."""
+    each, first = list(results.values()), next(iter(results.values()))
+
+    def check(name: str, result: Result) -> float:
+        value = result.checks[name]
+        failed = -np.inf if name == "curvature" else np.inf
+        return np.nan if value is None else value if holds(name, value) else failed
+
+    def column(name: str) -> Array:
+        joined = np.concatenate([result.columns[name] for result in each])
+        return joined.astype(object) if joined.dtype.kind == "U" else joined
+
+    return Solved(
+        first.model,
+        method,
+        np.array(list(results)),
+        np.array([result.cost for result in each]),
+        np.cumsum([0, *(len(next(iter(result.columns.values()))) for result in each)]),
+        {name: column(name) for name in first.columns},
+        {name: np.array([result.parts[name] for result in each]) for name in first.parts},
+        {name: np.array([check(name, result) for result in each]) for name in LIMITS},
+        {name: np.fromiter((r.details[name] for r in each), object) for name in first.details},
+        {i: result.warnings for i, result in enumerate(each) if result.warnings},
+    )
 
 
 def join(groups: Sequence[Solved]) -> Solved:

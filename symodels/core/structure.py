@@ -64,14 +64,17 @@ class Structure:
             self._kernels[recipe, args] = Kernel(expressions, recipe.__name__.strip("_"))
         return self._kernels[recipe, args]
 
-    def _survey(
-        self, name: str, values: tuple[tuple[str, float], ...], lo: float, hi: float
-    ) -> Survey:
+    def surveyor(self, name: str) -> Surveyor:
         if name not in self._surveyors:
             others = [self.inputs.demand(t)] if name == "production" else []
             self._surveyors[name] = Surveyor(self.formula(name, t, *others), t)
-        with np.errstate(all="ignore"):
-            return self._surveyors[name](dict(values), lo, hi)
+        return self._surveyors[name]
+
+    @np.errstate(all="ignore")
+    def _survey(
+        self, name: str, values: tuple[tuple[str, float], ...], lo: float, hi: float
+    ) -> Survey:
+        return self.surveyor(name)(dict(values), lo, hi)
 
     def formula(self, name: str, *args: sp.Expr) -> sp.Expr:
         """A key's formula at the given arguments, in the working form."""

@@ -42,10 +42,10 @@ class System:
             _STRUCTURES[shapes] = Structure(declare, inputs.keys, inputs.read, names)
         self.inputs, self.structure = inputs, _STRUCTURES[shapes]
 
-    def formula(self, name: str, **at: Any) -> Array:
-        """The values of a key's formula at the given values of its variables."""
+    def formula(self, name: str, numbers: Values | None = None, /, **at: Any) -> Array:
+        """A key's formula at the given values of its variables, by default with its own numbers."""
         kernel = self.structure.kernel(formula_value, name, self.inputs.key(name).variables)
-        return kernel.over(at, self.inputs.numbers[name])[0]
+        return kernel.over(at, numbers or self.inputs.numbers[name])[0]
 
     def breakpoints(
         self, name: str = "demand", kinds: Sequence[str] = ("ramp", "piecewise")
@@ -65,13 +65,6 @@ class System:
         rows = zip(points.tolist(), before.tolist(), after.tolist(), strict=True)
         return [row for row in rows if not math.isclose(row[1], row[2], rel_tol=1e-9)]
 
-    def jump_warnings(self, until: float) -> list[str]:
-        gammas = self.breakpoints(kinds=["ramp"])[1:]
-        return [
-            f"Demand jumps at gamma = {at:g}, from {before:.10g} to {after:.10g}."
-            for at, before, after in self.jumps(np.unique(gammas[gammas < until]))
-        ]
-
     def survey(self, lo: float, hi: float) -> Survey:
         """A survey of demand, remembered so that new costs do not repeat it."""
         return self.structure.survey("demand", tuple(self.inputs.numbers["demand"].items()), lo, hi)
@@ -82,12 +75,14 @@ class System:
             raise unusable_demand(survey.usable_until, survey.fault)
         return survey
 
-    def require_range(self, name: str, **at: Array) -> None:
+    def require_range(self, name: str, numbers: Values | None = None, /, **at: Array) -> None:
         """Refuse a formula that leaves its key's range at any of the given points."""
         formula, key = self.inputs.read[name], self.inputs.key(name)
         if formula.is_constant:
             return
-        values = self.formula(name, **at)
+        values = self.formula(name, numbers, **at)
+        if key.least <= values.min(initial=np.inf) and values.max(initial=0) < key.most:
+            return
         bad = ~((key.least - 1e-12 <= values) & (values <= key.most + 1e-12) & np.isfinite(values))
         if bad.any():
             i = np.unravel_index(bad.argmax(), bad.shape)

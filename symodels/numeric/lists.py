@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
@@ -34,6 +35,11 @@ class Lists:
         self._last = np.cumsum(lengths) - 1
         self._first = self._last + 1 - lengths
         self._rounds = int(lengths.max() - 1).bit_length()
+
+    @classmethod
+    def of(cls, lists: Sequence[Array]) -> Lists:
+        owners = np.arange(len(lists)).repeat([len(points) for points in lists])
+        return cls(owners, np.concatenate(lists), len(lists))
 
     def search(self, owner: Any, x: Any, side: Literal["left", "right"]) -> Array:
         """As `numpy.searchsorted`, each `x` in its owner's list, by bisecting all at once."""

@@ -9,16 +9,19 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from symodels.numeric.kernel import Kernel, Values
+from symodels.numeric.kernel import Kernel, Values, select
 from symodels.numeric.runtime import Array
 from symodels.symbolic.nodes import bind, corners, free, guards, root, walk
 
 CELLS = 1024
-_SAMPLES_PER_CELL = 4
+SAMPLES_PER_CELL = 4
+#: Each piece has at least so many cells, while there are fewer ends than this.
+LEAST_CELLS, FEW_ENDS = 64, 20
 TOLERANCE = 1e-11
 
 
@@ -70,11 +73,11 @@ class Surveyor:
             return self.function.over({self.x: x}, values)[0]
 
         known = self.corners(values)
-        found = self._zeros(values, np.linspace(lo, hi, CELLS * _SAMPLES_PER_CELL + 1))
+        found = self._zeros(values, np.linspace(lo, hi, CELLS * SAMPLES_PER_CELL + 1))
         margin = 1e-12 * (hi - lo)
         ends = np.unique([lo, hi, *(c for c in (*known, *found) if lo + margin < c < hi - margin)])
         edges = np.unique(np.concatenate([_cells(ends, i) for i in range(len(ends) - 1)]))
-        shares = np.linspace(0, 1, _SAMPLES_PER_CELL, endpoint=False)
+        shares = np.linspace(0, 1, SAMPLES_PER_CELL, endpoint=False)
         points = (edges[:-1, None] + np.diff(edges)[:, None] * shares).ravel()
         # An end itself may be singular, as t^-0.5 is at 0, so it is sampled from either side.
         nudge = np.maximum(1e-13 * (hi - lo), 4 * np.spacing(np.abs(ends)))
@@ -82,7 +85,9 @@ class Surveyor:
         points = np.unique(np.concatenate([np.setdiff1d(points, ends), *beside]))
         samples = f(points)
         until, fault = _first_fault(f, points, samples, ends)
-        mesh = self._mesh(values, edges[edges <= until], ends)
+        edges = edges[edges <= until]
+        marks = np.union1d(np.flatnonzero(np.isin(edges, ends)), [len(edges) - 1])
+        _, mesh = self.mesh(values, edges[None], 0 * marks[1:], marks[:-1], marks[1:])
         usable = points < until
         mesh = np.union1d(mesh, found[np.isin(found, ends[1:-1])])
         return Survey(ends[1:-1], mesh, until, fault, points[usable], samples[usable])
@@ -100,35 +105,46 @@ class Surveyor:
 
         return _bisect(changed, grid[cell], grid[cell + 1]) if len(cell) else np.empty(0)
 
-    def _mesh(self, values: Values, edges: Array, ends: Array) -> Array:
-        """Halve panels until one rule over each agrees with the sum over its cells."""
+    def mesh(
+        self, values: Values, edges: Array, item: Array, a: Array, b: Array
+    ) -> tuple[Array, Array]:
+        """Halve panels until one rule over each agrees with the sum over its cells.
 
-        def moments(lo: Array, hi: Array) -> Array:
-            return self.moments({**values, "survey_from": lo, "survey_to": hi})
+        A panel runs from column `a` to `b` of its item's row of `edges`. Returns the cuts' items,
+        and the cuts.
+        """
 
-        if len(edges) < 2:
-            return np.empty(0)
-        mass, moment = moments(edges[:-1], edges[1:])
-        moment = moment + mass * (edges[:-1] - edges[0])
-        masses, firsts = (np.concatenate([[0], np.cumsum(m)]) for m in (mass, moment))
-        marks = np.union1d(np.flatnonzero(np.isin(edges, ends)), [len(edges) - 1])
-        a, b, cuts = marks[:-1], marks[1:], []
+        def moments(index: Any, lo: Array, hi: Array) -> Array:
+            return self.moments({**select(values, index), "survey_from": lo, "survey_to": hi})
+
+        owners, cuts = [item[:0]], [np.empty(0)]
+        if not len(item):
+            return owners[0], cuts[0]
+        lo, hi = edges[:, :-1], edges[:, 1:]
+        # Empty cells fill the end of a short row. They count for nothing, but slow the rule.
+        mass, moment = moments(np.s_[:, None], np.where(lo < hi, lo, lo[:, :1]), hi)
+        sums = np.zeros((2, *edges.shape))
+        masses, firsts = sums
+        np.cumsum([mass, moment + mass * (lo - lo[:, :1])], axis=2, out=sums[..., 1:])
         while len(a):
-            whole, turning = moments(edges[a], edges[b])
-            offset, width = edges[a] - edges[0], edges[b] - edges[a]
-            summed = masses[b] - masses[a]
-            allowed = TOLERANCE * np.abs(summed) + 1e-14 * np.abs(masses[b])
-            tilt = np.abs(turning + whole * offset - (firsts[b] - firsts[a])) / (width + offset)
+            left, right = edges[item, a], edges[item, b]
+            whole, turning = moments(item, left, right)
+            offset, width = left - edges[item, 0], right - left
+            summed, first = masses[item, b] - masses[item, a], firsts[item, b] - firsts[item, a]
+            allowed = TOLERANCE * np.abs(summed) + 1e-14 * np.abs(masses[item, b])
+            tilt = np.abs(turning + whole * offset - first) / (width + offset)
             split = (np.maximum(np.abs(whole - summed), tilt) > allowed) & (b - a > 1)
-            middle = (a + b)[split] // 2
-            cuts.append(edges[middle])
+            item, middle = item[split], (a + b)[split] // 2
+            owners.append(item)
+            cuts.append(edges[item, middle])
             a, b = np.concatenate([a[split], middle]), np.concatenate([middle, b[split]])
-        return np.concatenate(cuts)
+            item = np.concatenate([item, item])
+        return np.concatenate(owners), np.concatenate(cuts)
 
 
 def _cells(ends: Array, i: int) -> Array:
     share = (ends[i + 1] - ends[i]) / (ends[-1] - ends[0])
-    least = 64 if len(ends) < 20 else 4
+    least = LEAST_CELLS if len(ends) < FEW_ENDS else 4
     return np.linspace(ends[i], ends[i + 1], max(least, math.ceil(CELLS * share)) + 1)
 
 
@@ -157,12 +173,21 @@ def _first_fault(
         )
         near = ends[np.abs(ends - start[0]) <= 1e-12 * (ends[-1] - ends[0])]
         faults.append((float(ends[0] if i == 0 else near[0] if len(near) else start[0]), fault))
-    # A pole has no integral if the function grows like 1/distance towards it.
-    for at, widths in ((ends[:-1], np.diff(ends)), (ends[1:], -np.diff(ends))):
-        far, near = np.abs(f(at + 1e-6 * widths)), np.abs(f(at + 1e-9 * widths))
-        poles = (near > 900 * far) & (far > 900 * np.abs(f(at + 1e-3 * widths)))
-        faults += [(float(pole), "undefined") for pole in at[poles]]
+    faults += [(float(pole), "undefined") for pole in ends[poles(f, ends)]]
     return min(faults)
+
+
+def poles(f: Callable[[Array], Array], ends: Array) -> Array:
+    """The ends, along a last axis, towards which `f` grows like 1/distance, and has no integral."""
+    widths = np.diff(ends)
+    steps = [share * widths for share in (1e-3, 1e-6, 1e-9)]
+    at = [ends[..., :-1] + step for step in steps] + [ends[..., 1:] - step for step in steps]
+    sizes = np.abs(f(np.concatenate(at, axis=-1))).reshape(*widths.shape[:-1], 2, 3, -1)
+    steep = (sizes[..., 1:, :] > 900 * sizes[..., :-1, :]).all(axis=-2)
+    found = np.zeros(ends.shape, bool)
+    found[..., :-1] = steep[..., 0, :]
+    found[..., 1:] |= steep[..., 1, :]
+    return found
 
 
 def landmarks(survey: Survey) -> Array:
@@ -184,7 +209,8 @@ def is_log_concave(survey: Survey) -> bool:
     x, y = survey.points, survey.samples
     if len(y) < 3 or np.any(y[1:-1] <= 0):
         return False
-    x, y = x[y > 0], np.log(y[y > 0])
+    positive = slice(int(y[0] <= 0), len(y) - int(y[-1] <= 0))
+    x, y = x[positive], np.log(y[positive])
     share = (x[1:-1] - x[:-2]) / (x[2:] - x[:-2])
     chord = y[:-2] + share * (y[2:] - y[:-2])
     return bool(np.all(y[1:-1] >= chord - 1e-13 * (1 + np.abs(y[1:-1]))))

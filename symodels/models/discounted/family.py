@@ -11,40 +11,17 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import sympy as sp
 
-from symodels.core.structure import Structure
-from symodels.models.discounted.formulation import TIMES
+from symodels.models.discounted.balances import Balances, Branch
 from symodels.models.production.season import NEGLIGIBLE, Season, level_and_slope
 from symodels.numeric.runtime import Array
-from symodels.numeric.scan import rising_root
 
 _SCAN_POINTS = 160
 #: How far inside an arc its ends are looked at, since the slope may jump on them.
 INSIDE = 1e-9
-
-
-def balance(structure: Structure, which: int) -> list[sp.Expr]:
-    """A balance's gap, and its gradient."""
-    model = structure.declaration
-    return [model.gaps[which], *model.jacobian[which]]
-
-
-def first_order(structure: Structure) -> list[sp.Expr]:
-    """The cost's gradient, then that of each gap."""
-    model = structure.declaration
-    return [*model.gradient, *model.jacobian[0], *model.jacobian[1]]
-
-
-class Branch(NamedTuple):
-    """A range of restarts over which the backlog's gap rises (1), falls (-1) or is held (0)."""
-
-    lo: float
-    hi: float
-    sign: int
 
 
 class Arc(NamedTuple):
@@ -57,14 +34,19 @@ class Arc(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """The balanced plans of a season. Arrays of plans have the three times along a first axis."""
+    """The balanced plans of a season."""
 
     season: Season
 
-    def at(self, recipe: Any, x: Any, *args: Any, **others: Any) -> Array:
-        return self.season.at(
-            recipe, *args, **dict(zip(TIMES, x, strict=True)), restarts=1, **others
-        )
+    @cached_property
+    def balances(self) -> Balances:
+        season = self.season
+        return Balances(season.structure, {**season.values, **self.scales}, season.rule)
+
+    @property
+    def scales(self) -> dict[str, float]:
+        """What `Balances` needs besides the problem's numbers."""
+        return {"demanded": self.season.demanded, "last_stockout": self.last_stockout}
 
     @cached_property
     def last_stockout(self) -> float:
@@ -101,85 +83,70 @@ class Family:
         ends = pairwise([lo, *cuts, season.horizon])
         return [Branch(a, b, int(sign)) for (a, b), sign in zip(ends, signs, strict=True)]
 
-    def root(self, which: int, moving: int, x: Any, lo: Any, hi: Any, sign: int = 1) -> Array:
-        """The value of one time, from `lo` to `hi`, that closes a balance; NaN if none does."""
-        *times, lo, hi = (np.array(a, float, ndmin=1) for a in np.broadcast_arrays(*x, lo, hi))
-        plans = np.array(times)
 
-        def gap(value: Array, index: Any) -> tuple[Array, Array]:
-            moved = [value if i == moving else row[index] for i, row in enumerate(plans)]
-            found = sign * self.at(balance, moved, which)
-            return found[0], found[1 + moving]
-
-        slack = 10 * NEGLIGIBLE * self.season.demanded
-        below, above = gap(np.array([lo, hi]), slice(None))[0]
-        exists = (lo <= hi) & ~(below > slack) & ~(above < -slack)
-        a = np.where(np.abs(above) <= slack / 1e3, hi, lo)
-        b = np.where((np.abs(below) <= slack / 1e3) | (below > 0) | ~exists, a, hi)
-        a = np.where(above < 0, b, a)
-        return np.where(exists, rising_root(gap, a, b, (a + b) / 2), np.nan)
-
-    def stop_for(self, stockout: Any) -> Array:
-        return self.root(0, 0, (0, stockout, 0), 0, stockout)
-
-    def plans(self, stockout: Array, branch: Branch) -> Array:
-        """The balanced plan for each stock-out time, with NaN if the branch has none."""
-        lo, hi, sign = branch
-        restart = np.where(stockout <= hi, hi, np.nan)
-        if sign:
-            restart = self.root(1, 2, (0, stockout, 0), np.maximum(lo, stockout), hi, sign)
-        return np.array([self.stop_for(stockout), stockout, restart])
-
-    def slopes(self, x: Array) -> Array:
-        """The cost's slope in the stock-out time along the curve; 0 where it is rounding error."""
-        cost, stock, backlog = self.at(first_order, x).reshape(3, 3, -1)
-        with np.errstate(all="ignore"):
-            tangent = [-stock[1] / stock[0], np.ones(x.shape[1]), -backlog[1] / backlog[2]]
-            terms = cost * np.nan_to_num(tangent)
-            slope = terms.sum(axis=0)
-            return np.where(np.abs(slope) <= 1e-13 * np.abs(terms).sum(axis=0), 0.0, slope)
-
-    def arcs(self) -> list[Arc]:
-        found = []
-        for branch in self.branches:
-            knots = self._knots(branch).T
-            pairs = pairwise(knots) if len(knots) > 1 else zip(knots, knots, strict=True)
-            found += [Arc(first, last, branch) for first, last in pairs]
+def arcs_of(families: list[Family], every: Balances) -> list[list[Arc]]:
+    """Each family's arcs. `every` has the numbers of all the families."""
+    curves = [(i, branch) for i, family in enumerate(families) for branch in family.branches]
+    found: list[list[Arc]] = [[] for _ in families]
+    if not curves:
         return found
+    curve, knots = _knots(families, every, curves)
+    for (i, branch), own in zip(curves, _split(knots.T, curve, len(curves)), strict=True):
+        near = 1e-11 * families[i].season.horizon
+        own = own[np.lexsort((own[:, 0], branch.sign * own[:, 2], np.round(own[:, 1] / near)))]
+        own = own[np.abs(np.diff(own, axis=0, prepend=np.inf)).max(axis=1) > near]
+        pairs = pairwise(own) if len(own) > 1 else zip(own, own, strict=True)
+        found[i] += [Arc(first, last, branch) for first, last in pairs]
+    return found
 
-    def _knots(self, branch: Branch) -> Array:
-        """The plans at which the curve ends or a time is on a corner, in order along it."""
-        corners, last, (lo, hi, sign) = self.season.corners, self.last_stockout, branch
-        last = min(last, hi)
-        stops = corners[corners < last]
-        groups = [self.plans(np.unique([0.0, *stops, last]), branch)]
-        if len(stops):
-            stockout = self.root(0, 1, (stops, 0, 0), stops, last, -1)
-            known = np.isfinite(stockout)
-            groups.append(np.array([stops[known], *self.plans(stockout[known], branch)[1:]]))
-        if sign:
-            restarts = np.unique([lo, *corners[(lo < corners) & (corners < hi)], hi])
-            stockout = self.root(1, 1, (0, 0, restarts), 0, np.minimum(restarts, last), -1)
-            known = np.isfinite(stockout)
-            groups.append(
-                np.array([self.stop_for(stockout[known]), stockout[known], restarts[known]])
-            )
-        knots = np.hstack(groups)
-        knots = knots[:, np.isfinite(knots).all(axis=0)]
-        near = 1e-11 * self.season.horizon
-        knots = knots[:, np.lexsort((knots[0], sign * knots[2], np.round(knots[1] / near)))]
-        return knots[:, np.abs(np.diff(knots, prepend=np.inf)).max(axis=0) > near]
 
-    def scan(self, arcs: list[Arc]) -> list[tuple[Array, Array]]:
-        """Plans along each arc, from just inside its ends, and the cost's slope at each."""
-        density = (_SCAN_POINTS + 16 * len(self.season.rule.mesh)) / self.season.horizon
-        found: list[tuple[Array, Array]] = []
-        for branch in dict.fromkeys(arc.branch for arc in arcs):
-            grids = []
-            for first, last, _ in (arc for arc in arcs if arc.branch == branch):
-                shares = np.linspace(0, 1, 9 + int(density * np.abs(last - first).max()))
-                grids.append(first[1] + (last[1] - first[1]) * shares.clip(INSIDE, 1 - INSIDE))
-            x = self.plans(np.concatenate(grids), branch)
-            cuts = np.cumsum([len(grid) for grid in grids])[:-1]
-            found += zip(np.split(x, cuts, axis=1), np.split(self.slopes(x), cuts), strict=True)
-        return found
+def _split(rows: Array, owners: Array, count: int) -> list[Array]:
+    order = np.argsort(owners, kind="stable")
+    return np.split(rows[order], np.bincount(owners, minlength=count).cumsum()[:-1])
+
+
+def _knots(
+    families: list[Family], every: Balances, curves: list[tuple[int, Branch]]
+) -> tuple[Array, Array]:
+    """The plans at which a curve ends or a time is on a corner, after the curve of each."""
+    last = np.array([min(families[i].last_stockout, branch.hi) for i, branch in curves])
+    pins: list[tuple[int, int, float]] = []
+    for c, ((i, (lo, hi, sign)), end) in enumerate(zip(curves, last.tolist(), strict=True)):
+        corners = families[i].season.corners.tolist()
+        early = [at for at in corners if at < end]
+        restarts = {lo, *(at for at in corners if lo < at < hi), hi} if sign else set()
+        for time, values in enumerate([early, {0.0, *early, end}, restarts]):
+            pins += [(c, time, at) for at in values]
+    curve, pinned, at = map(np.array, zip(*pins, strict=True))
+    item, branches = np.array([i for i, _ in curves]), np.array([b for _, b in curves])[curve].T
+    x, every, last = np.tile(at, (3, 1)), every.only(item[curve]), last[curve]
+    if (some := pinned == 0).any():
+        x[1, some] = every.only(some).root(0, 1, (at[some], 0, 0), at[some], last[some], -1)
+    if (some := pinned == 2).any():
+        latest = np.minimum(at, last)[some]
+        x[1, some] = every.only(some).root(1, 1, (0, 0, at[some]), 0, latest, -1)
+    if (some := (pinned != 2) & np.isfinite(x[1])).any():
+        x[2, some] = every.only(some).restart_for(x[1, some], Branch(*branches[:, some]))
+    if (some := (pinned != 0) & np.isfinite(x).all(axis=0)).any():
+        x[0, some] = every.only(some).stop_for(x[1, some])
+    known = np.isfinite(x).all(axis=0)
+    return curve[known], x[:, known]
+
+
+def scans(
+    families: list[Family], every: Balances, arcs: list[list[Arc]]
+) -> list[tuple[Array, Array]]:
+    """For each arc in turn, plans along it from just inside its ends, and the cost's slopes."""
+    if not (flat := [arc for own in arcs for arc in own]):
+        return []
+    item = np.arange(len(arcs)).repeat(list(map(len, arcs)))
+    first, last, branches = (np.array(column).T for column in zip(*flat, strict=True))
+    density = [(_SCAN_POINTS + 16 * len(f.season.rule.mesh)) / f.season.horizon for f in families]
+    counts = 9 + (np.take(density, item) * np.abs(last - first).max(axis=0)).astype(int)
+    arc, ends = np.arange(len(flat)).repeat(counts), counts.cumsum()
+    shares = (np.arange(len(arc)) - (ends - counts)[arc]) / (counts - 1)[arc]
+    near = first[:, arc] + (last - first)[:, arc] * shares.clip(INSIDE, 1 - INSIDE)
+    every = every.only(item[arc])
+    x = every.plans(near[1], Branch(*branches[:, arc]), near)
+    slopes, spans = every.slopes(x), pairwise([0, *ends.tolist()])
+    return [(x[:, a:b], slopes[a:b]) for a, b in spans]

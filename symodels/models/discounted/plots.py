@@ -12,7 +12,7 @@ from symodels.analysis.landscape import POINTS, Landscape
 from symodels.contract import Plot
 from symodels.core.result import Result
 from symodels.errors import InputError
-from symodels.models.discounted.family import Family
+from symodels.models.discounted.family import Family, arcs_of
 from symodels.models.discounted.formulation import TIMES
 from symodels.models.discounted.strategies import Strategies
 from symodels.report.choices import STRATEGIES, plot_strategies
@@ -25,12 +25,12 @@ if TYPE_CHECKING:
 def landscape(result: Result, _: int | None) -> Landscape:
     problem = result.problem.truncated(result.truncate)
     family = Family(problem.season)
-    arcs = family.arcs()
+    arcs = arcs_of([family], family.balances)[0]
     table = Strategies(family, arcs, problem.system.breakpoints())
     stretches, cases = [np.empty((3, 0))], []
     for arc in arcs:
         size = 8 + int(POINTS * abs(arc.last[1] - arc.first[1]) / family.season.horizon)
-        plans = family.plans(np.linspace(arc.first[1], arc.last[1], size), arc.branch)
+        plans = family.balances.plans(np.linspace(arc.first[1], arc.last[1], size), arc.branch)
         stretches += [plans, np.full((3, 1), np.nan)]
         cases += [table.label(table.places(arc))] * (size + 1)
     x = np.hstack(stretches)

@@ -3,31 +3,32 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from symodels.contract import Plot
+from symodels.core.many import Many
 from symodels.core.notation import Notation
 from symodels.core.ode import with_refinement
 from symodels.core.result import Result
 from symodels.core.schedules import require_ascending
+from symodels.core.solved import Solved
 from symodels.core.structure import figures
 from symodels.derivation.formulas import Derivation
 from symodels.errors import InputError, located
 from symodels.inputs.keys import Function, Number
-from symodels.models.discounted import formulation
-from symodels.models.discounted.family import Family, balance
+from symodels.models.discounted import certifying, formulation
+from symodels.models.discounted.balances import balance
+from symodels.models.discounted.family import Family
 from symodels.models.discounted.formulation import SINGLE, TIMES
+from symodels.models.discounted.outcome import results, solve_arrays
 from symodels.models.discounted.plots import PLOTS
 from symodels.models.discounted.procedures import PROCEDURES, multipliers
-from symodels.models.discounted.search import ArcMinimum, candidates, optimality
-from symodels.models.discounted.strategies import Strategies
 from symodels.models.production.problem import ProductionProblem
-from symodels.numeric.checks import Checks, relative, worst
 from symodels.numeric.runtime import Array, Rule
 
 _NOTE = (
@@ -101,85 +102,21 @@ class DiscountedEPQ(ProductionProblem):
         return notation.derivation(declaration, chosen, _NOTE)
 
     def _solve(self, method: str) -> Result:
-        return with_refinement(partial(self._plan, method), self.season.rule.mesh)
+        def plan(rule: Rule) -> Result:
+            cut = self._order is not None
+            return results(Many.one(self), [self.season], rule.level, method, cut)[0]
 
-    def _plan(self, method: str, rule: Rule) -> Result:
-        family = Family(self._season_with(rule))
-        season, arcs = family.season, family.arcs()
-        table = Strategies(family, arcs, self.system.breakpoints())
-        found = candidates(family, arcs, method)
-        plans = [candidate.x for candidate in found]
-        if season.runs_dry is None:
-            stop = family.stop_for(season.horizon)
-            # A cut series can leave the balance without a root. In the exact model that would be
-            # a failure of the numbers, which the checks must see.
-            if self._order is None or np.isfinite(stop[0]):
-                plans.append(np.append(stop, [season.horizon] * 2))
-        if not plans:
-            return self._infeasible(
-                family, [*table.rows([], np.empty(0)), table.single(None, None)]
-            )
-        x, restarts = np.array(plans).T, 1.0 * (np.arange(len(plans)) < len(found))
-        times = dict(zip(TIMES, x, strict=True))
-        parts, outputs, error = self.system.figures(
-            {**season.values, **times, "restarts": restarts}, rule
-        )
-        costs = np.sum(list(parts.values()), axis=0)
-        single = (plans[-1], costs[-1]) if len(plans) > len(found) else (None, None)
-        cases = [*table.rows(found, costs[: len(found)]), table.single(*single)]
-        i = _cheapest(found, costs)
-        best = found[i] if restarts[i] else None
-        finer, quantity = Family(self._season_with(rule.finer())), outputs["quantity"][i]
-        residual, curvature = optimality(finer, best, costs[i]) if best else (0.0, None)
-        gaps = np.array([finer.at(balance, plans[i], which)[0] for which in (0, 1)])
-        disorder = -np.diff([0, *plans[i], season.horizon]) / season.horizon
-        units = max(quantity, 1e-3 * season.demanded)
-        checks = Checks(
-            residual=residual,
-            curvature=curvature,
-            feasibility=worst(np.append(relative(gaps, units), disorder)),
-            stock_balance=worst(relative(quantity - outputs["used"][i], units)),
-            quadrature_error=worst(error),
-        )
-        columns: dict[str, Any] = {name: column[[i]] for name, column in times.items()}
-        columns["production_restart"] = np.where(restarts[i], columns["production_restart"], np.nan)
-        columns["quantity"] = np.array([quantity])
-        columns["case"] = [table.label(table.places(best.arc)) if best else SINGLE]
-        totals = {name: float(part[i]) for name, part in parts.items()}
-        notes = self.system.jump_warnings(season.horizon) + (
-            self._idle_runs(best.x) if best else []
-        )
-        details = {"cases": cases}
-        result = Result(
-            self.model, "optimal", float(costs[i]), columns, totals, checks, notes, details=details
-        )
-        idle = (season.surplus == 0) & (season.demand > 0)
-        if season.values["backlog"] == 0 and idle[-2:].all():
-            return result.doubted(
-                "With no backlog, and production equal to demand at the end of the season, the "
-                "restart is not tied to the stock-out. Only some restarts were compared."
-            )
-        return result
+        return with_refinement(plan, self.season.rule.mesh)
 
-    def _idle_runs(self, x: Array) -> list[str]:
-        empty = {"first": x[0] == 0, "second": x[2] == self.season.horizon}
-        return [
-            f"The {run} run makes nothing, but the model charges its set-up all the same."
-            for run, holds in empty.items()
-            if holds and self.inputs.values["setup_cost"]
-        ]
+    @property
+    def batch_rows(self) -> int:
+        return 200
 
-    def _infeasible(self, family: Family, cases: list[dict[str, Any]]) -> Result:
-        message = (
-            f"Production cannot keep up: even if it never stops, the stock goes below zero at "
-            f"t = {family.last_stockout:.6g}, and no restart clears the backlog by the horizon. "
-            "Raise production."
-        )
-        empty: dict[str, Any] = {name: [] for name in (*TIMES, "quantity", "case")}
-        notes, details = self.system.jump_warnings(family.season.horizon), {"cases": cases}
-        return Result(
-            self.model, "infeasible", None, empty, warnings=notes, message=message, details=details
-        )
+    def solve_arrays(self, changes: Mapping[str, Array], size: int) -> Solved | None:
+        return solve_arrays(self, changes, size)
+
+    def _certify(self, result: Result, seconds: float, digits: int | None) -> Result:
+        return certifying.certified(self, result, seconds, digits)
 
     def plots(self) -> dict[str, Plot]:
         return super().plots() | PLOTS
@@ -214,7 +151,7 @@ class DiscountedEPQ(ProductionProblem):
         for i in np.flatnonzero((np.diff(x) <= 1e-9 * season.horizon) & free[1:] & free[:-1]):
             return (*equations, model.decisions[i + 1] - model.decisions[i]), unknowns, point
         names = [symbol.name for symbol in model.multipliers]
-        weights = multipliers(Family(self._season_with(Rule(2, season.rule.mesh))), x)
+        weights = multipliers(Family(self._season_with(Rule(2, season.rule.mesh))).balances, x)
         equations += [c for c, moves in zip(model.conditions, free, strict=False) if moves]
         unknowns += [name for name, use in zip(names, used, strict=True) if use]
         return tuple(equations), unknowns, point | dict(zip(names, weights.tolist(), strict=True))
@@ -250,19 +187,13 @@ class DiscountedEPQ(ProductionProblem):
                 f"the schedule is no feasible plan: a restart before t = {family.first_restart:g} "
                 "cannot end the season with the backlog just cleared."
             )
-        quantity = max(family.at(figures, x)[-2], 1e-3 * family.season.demanded)
+        quantity = max(family.balances.at(figures, x)[-2], 1e-3 * family.season.demanded)
         faults = {
             "the stock at the stop differs from what lasts until the stockout": "production_stop",
             "the backlog at the restart differs from what the second run clears": TIMES[2],
         }
         for which, (fault, name) in enumerate(faults.items()):
-            miss = float(family.at(balance, x, which)[0])
+            miss = float(family.balances.at(balance, x, which)[0])
             mend = f"Move {name} {'earlier' if miss > 0 else 'later'}."
             self._require_balance(miss, quantity, fault, mend)
         return self.system.cost_of(point, family.season.rule.mesh)
-
-
-def _cheapest(found: list[ArcMinimum], costs: Array) -> int:
-    """The best plan's number. The single run, which comes last if it is feasible, wins a tie."""
-    margins = [1e-12 + 1e-9 * plan.passed for plan in found] + [0.0] * (len(costs) - len(found))
-    return int(np.argmin(np.where(np.isnan(costs), np.inf, costs * (1 + np.array(margins)))))

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from symodels.core.structure import Structure, derivatives, jacobian_of
-from symodels.models.discounted.family import Family, first_order
+from symodels.models.discounted.balances import Balances, first_order
 from symodels.numeric.runtime import Array
 
 
@@ -29,37 +29,34 @@ def balances(structure: Structure) -> list[sp.Expr]:
     return found
 
 
-def _size(family: Family) -> int:
-    """How many times move. With no backlog the restart is held, and its balance is void."""
-    return 3 if family.season.values["backlog"] > 0 else 2
-
-
-def multipliers(family: Family, x: Array) -> Array:
+def multipliers(plans: Balances, x: Array) -> Array:
     """The multipliers that make the Lagrangian stationary in the stop and the restart."""
-    cost, stock, backlog = family.at(first_order, x).reshape(3, 3)
+    cost, stock, backlog = plans.at(first_order, x).reshape(3, 3, *x.shape[1:])
     with np.errstate(all="ignore"):
-        return np.array([-cost[0] / stock[0], -cost[2] / backlog[2] if _size(family) == 3 else 0])
+        return np.array(
+            [-cost[0] / stock[0], -cost[2] / backlog[2] if plans.size == 3 else 0 * x[0]]
+        )
 
 
-def system_at(family: Family, x: Array, weights: Array) -> tuple[Array, Array, list[int]]:
+def system_at(plans: Balances, x: Array, weights: Array) -> tuple[Array, Array, list[int]]:
     """The Lagrange system's residual and matrix, for the unknowns that move, and which they are."""
-    names = (symbol.name for symbol in family.season.structure.declaration.multipliers)
-    found = family.at(lagrange_system, x, **dict(zip(names, weights, strict=True)))
-    kept = [0, 1, 2, 3, 4] if _size(family) == 3 else [0, 1, 3]
-    return found[:5][kept], found[5:].reshape(5, 5)[np.ix_(kept, kept)], kept
+    names = (symbol.name for symbol in plans.structure.declaration.multipliers)
+    found = plans.at(lagrange_system, x, **dict(zip(names, weights, strict=True)))
+    kept = [0, 1, 2, 3, 4] if plans.size == 3 else [0, 1, 3]
+    return found[:5][kept], found[5:].reshape(5, 5, *x.shape[1:])[np.ix_(kept, kept)], kept
 
 
-def lagrange(family: Family, start: Array, reach: float) -> Array:
+def lagrange(plans: Balances, start: Array, reach: float) -> Array:
     """Section 4.1: SciPy's root of the Lagrange system. NaN if it does not converge."""
     from scipy.optimize import root
 
-    origin = np.append(start, multipliers(family, start))
-    first, matrix, kept = system_at(family, start, origin[3:])
+    origin = np.append(start, multipliers(plans, start))
+    first, matrix, kept = system_at(plans, start, origin[3:])
     try:
         inverse = np.linalg.inv(matrix)
     except np.linalg.LinAlgError:
         return np.full(3, np.nan)
-    units = np.append([family.season.horizon] * 3, np.abs(origin[3:]) + 1)[kept]
+    units = np.append([plans.horizon] * 3, np.abs(origin[3:]) + 1)[kept]
     inverse /= units[:, None]  # so that each residual is about a step, free of units
 
     def moved(y: Array) -> Array:
@@ -70,23 +67,43 @@ def lagrange(family: Family, start: Array, reach: float) -> Array:
     @lru_cache(4)
     def system(*y: float) -> tuple[Array, Array]:
         z = moved(np.array(y))
-        residual, slopes, _ = system_at(family, z[:3], z[3:])
+        residual, slopes, _ = system_at(plans, z[:3], z[3:])
         return inverse @ residual, inverse @ slopes * units
 
     found = root(lambda y: system(*y), 1 - inverse @ first, jac=True, options={"xtol": 1e-12})
     x = moved(found.x)[:3]
-    settled = np.abs(found.fun[: _size(family)]).max() <= 1e-10
+    settled = np.abs(found.fun[: plans.size]).max() <= 1e-10
     return x if settled and np.abs(x - start).max() <= 4 * reach else np.full(3, np.nan)
 
 
-def trust_region(family: Family, start: Array, reach: float) -> Array:
+@np.errstate(all="ignore")
+def lagrange_arrays(plans: Balances, start: Array) -> Array:
+    """`lagrange` for many plans at once, by Newton's method."""
+    z, live = np.vstack([start, multipliers(plans, start)]), np.arange(start.shape[1])
+    found = np.full(start.shape, np.nan)
+    for _ in range(8):
+        these = plans.only(live)
+        residual, matrix, kept = system_at(these, z[:3, live], z[3:, live])
+        matrix = matrix.transpose(2, 0, 1)
+        regular = np.isfinite(np.linalg.slogdet(matrix)[1])
+        matrix[~regular] = np.eye(len(kept))
+        step = np.linalg.solve(matrix, -residual.T[..., None])[..., 0].T
+        z[np.array(kept)[:, None], live] += step
+        # Newton's method squares the error, so this is the last step needed.
+        done = regular & (np.abs(step[: these.size]).max(axis=0) <= 1e-9 * these.horizon)
+        found[:, live[done]] = z[:3, live[done]]
+        if not len(live := live[regular & ~done]):
+            break
+    return found
+
+
+def trust_region(plans: Balances, start: Array, reach: float) -> Array:
     """Section 4: SciPy's trust-region method on the derived Jacobians and Hessians."""
     from scipy.optimize import NonlinearConstraint, minimize
 
-    season, n = family.season, _size(family)
-    length = season.horizon
+    n, length = plans.size, plans.horizon
     # The cost is scaled by what varies of it, and each gap by its gradient.
-    sizes = length * np.abs(family.at(first_order, start).reshape(3, 3)).max(axis=1)[:n]
+    sizes = length * np.abs(plans.at(first_order, start).reshape(3, 3)).max(axis=1)[:n]
     sizes = np.where(sizes > 0, sizes, 1.0)
 
     def plan(z: Array) -> Array:
@@ -95,7 +112,7 @@ def trust_region(family: Family, start: Array, reach: float) -> Array:
     @lru_cache(4)
     def scaled(*z: float) -> tuple[Array, Array, Array]:
         x = plan(np.array(z))
-        rows = np.append(family.at(derivatives, x), family.at(balances, x)).reshape(3, 13)
+        rows = np.append(plans.at(derivatives, x), plans.at(balances, x)).reshape(3, 13)
         rows = np.nan_to_num(rows[:n] / sizes[:, None], posinf=0, neginf=0)
         hessians = rows[:, 4:].reshape(n, 3, 3)[:, :n, :n]
         return rows[:, 0], rows[:, 1 : 1 + n] * length, hessians * length**2

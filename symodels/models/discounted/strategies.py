@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from symodels.models.discounted.balances import Balances
 from symodels.models.discounted.family import Arc, Family
 from symodels.models.discounted.formulation import SINGLE, TIMES, case_label, listed_places
 from symodels.models.discounted.search import ArcMinimum
@@ -34,59 +36,60 @@ class Strategies:
     breakpoints: Array
 
     def places(self, arc: Arc) -> Places:
-        found = np.searchsorted(self.breakpoints, (arc.first + arc.last) / 2)
-        return tuple(np.maximum(found, np.searchsorted(self.breakpoints, 0.0, "right")).tolist())
+        return self._places[id(arc)]
+
+    @cached_property
+    def _places(self) -> dict[int, Places]:
+        middles = np.array([arc.first + arc.last for arc in self.arcs]) / 2
+        found = self.breakpoints.searchsorted(middles)
+        found = np.maximum(found, self.breakpoints.searchsorted(0.0, "right")).tolist()
+        return {id(arc): tuple(places) for arc, places in zip(self.arcs, found, strict=True)}
 
     def label(self, places: Places) -> str:
         return case_label(places, len(self.breakpoints) + 1)
 
-    def rows(self, found: Sequence[ArcMinimum], costs: Array) -> list[dict[str, Any]]:
-        """A row for each ordering of the three times."""
-        best: dict[Places, int] = {}
-        for i in np.argsort(costs, kind="stable"):
-            best.setdefault(self.places(found[i].arc), int(i))
-        listed = list(dict.fromkeys([*listed_places(len(self.breakpoints) + 1), *sorted(best)]))
-        if not listed:
-            return []
+    @cached_property
+    def listed(self) -> list[Places]:
+        """The orderings of the three times that have a row."""
+        usual = listed_places(len(self.breakpoints) + 1)
+        return list(dict.fromkeys([*usual, *sorted(self._places.values())]))
+
+    @cached_property
+    def edges(self) -> list[float]:
         horizon = self.family.season.horizon
-        edges = np.array([0.0, *self.breakpoints, horizon]).clip(0, horizon)
-        stops, stockouts = edges[[p[0] + 1 for p in listed]], edges[[p[1] for p in listed]]
+        return np.array([0.0, *self.breakpoints, horizon]).clip(0, horizon).tolist()
+
+    def rows(
+        self, found: list[ArcMinimum], plans: list[Array], costs: Array, ratios: list[float | None]
+    ) -> list[dict[str, Any]]:
+        """A row for each ordering, then the single run's, whose plan follows those `found`."""
+        best: dict[Places, int] = {}
+        for i in np.argsort(costs[: len(found)], kind="stable").tolist():
+            best.setdefault(self.places(found[i].arc), i)
         rows = []
-        for places, ratio in zip(listed, self._supply(stops, stockouts), strict=True):
+        for places, ratio in zip(self.listed, ratios, strict=False):
             if places in best:
                 plan, cost = found[best[places]], costs[best[places]]
-                note = None if plan.inside else self._boundary(plan.x, edges)
+                note = None if plan.inside else self._boundary(plan.x)
                 rows.append(_row(self.label(places), ratio, note, cost, plan.x, not plan.inside))
             else:
-                rows.append(_row(self.label(places), ratio, self._obstacle(places, edges, ratio)))
-        return rows
+                rows.append(_row(self.label(places), ratio, self._obstacle(places, ratio)))
+        if len(plans) > len(found):
+            row = _row(SINGLE, ratios[-1], None, costs[-1], plans[-1], False)
+            return [*rows, row | {"production_restart": None}]
+        note = "With the series cut, no stop balances the stock."
+        if (dry := self.family.season.runs_dry) is not None:
+            note = f"Stock runs out at t = {dry:.6g} even if production goes on."
+        return [*rows, _row(SINGLE, ratios[-1], note)]
 
-    def single(self, x: Array | None, cost: float | None) -> dict[str, Any]:
-        """The row of the single run."""
-        ends = np.array([self.family.season.horizon])
-        (ratio,) = self._supply(ends, ends)
-        if x is None:
-            if (dry := self.family.season.runs_dry) is None:
-                return _row(SINGLE, ratio, "With the series cut, no stop balances the stock.")
-            return _row(
-                SINGLE, ratio, f"Stock runs out at t = {dry:.6g} even if production goes on."
-            )
-        return _row(SINGLE, ratio, None, cost, x, False) | {"production_restart": None}
-
-    def _supply(self, stops: Array, stockouts: Array) -> list[float | None]:
-        """Eq. (48): the most that can be made, over the least that demand and decay take."""
-        made, needed = self.family.season.at(
-            made_and_needed, production_stop=stops, until=stockouts
-        )
-        return [float(m / n) if n > 0 else None for m, n in zip(made, needed, strict=True)]
-
-    def _boundary(self, x: Array, edges: Array) -> str:
+    def _boundary(self, x: Array) -> str:
+        edges = self.edges
         held = [f"the {w} at t = {v:.6g}" for w, v in zip(_WORDS, x, strict=True) if v in edges]
         tied = f"the stock-out at t = {x[1]:.6g}, a limit that production sets"
         return f"Its optimum lies on its boundary, with {' and '.join(held) or tied}."
 
-    def _obstacle(self, places: Places, edges: Array, ratio: float | None) -> str:
-        spans = [(edges[place], edges[place + 1]) for place in places]
+    def _obstacle(self, places: Places, ratio: float | None) -> str:
+        spans = [(self.edges[place], self.edges[place + 1]) for place in places]
         for word, (lo, hi) in zip(_WORDS, spans, strict=True):
             if lo == hi:
                 return (
@@ -106,11 +109,24 @@ class Strategies:
                 break
             arcs, given = matching, "With the stock-out in its phase, a plan that balances"
         times = [end[i] for arc in arcs for end in arc[:2]]
-        lo, hi = f"{min(times):.6g}", f"{max(times):.6g}"
-        where = f"at t = {lo}" if lo == hi else f"from t = {lo} to {hi}"
+        first, last = f"{min(times):.6g}", f"{max(times):.6g}"
+        where = f"at t = {first}" if first == last else f"from t = {first} to {last}"
         return (
             f"{given} has its {_WORDS[i]} {where}, not from {spans[i][0]:.6g} to {spans[i][1]:.6g}."
         )
+
+
+def supply_ratios(tables: list[Strategies], every: Balances) -> list[list[float | None]]:
+    """Eq. (48) for each row: the most that can be made, over the least that is needed."""
+    spans = []
+    for i, table in enumerate(tables):
+        edges = table.edges
+        spans += [(i, edges[places[0] + 1], edges[places[1]]) for places in table.listed]
+        spans.append((i, edges[-1], edges[-1]))
+    item, stop, until = map(np.array, zip(*spans, strict=True))
+    made, needed = every.only(item).at(made_and_needed, (stop, 0.0, 0.0), until=until).tolist()
+    ratios = (m / n if n > 0 else None for m, n in zip(made, needed, strict=True))
+    return [list(islice(ratios, len(table.listed) + 1)) for table in tables]
 
 
 def _row(

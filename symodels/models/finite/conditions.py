@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from symodels.core.ode import OdeProblem
 from symodels.core.structure import Structure, symbol
+from symodels.numeric.kernel import Values
 from symodels.numeric.survey import Survey, is_log_concave
 from symodels.symbolic.calculus import diff
 
@@ -22,11 +23,11 @@ _log_concave = lru_cache(64)(is_log_concave)
 class Backlog(NamedTuple):
     """What sampling shows of the backlog function, up to a wait as long as the horizon."""
 
-    in_range: bool
-    is_full: bool
-    falls_from_one: bool
-    falls_slowly: bool
-    first_slope: float
+    in_range: Any
+    is_full: Any
+    falls_from_one: Any
+    falls_slowly: Any
+    first_slope: Any
 
 
 def backlog_and_slope(structure: Structure) -> list[sp.Expr]:
@@ -44,15 +45,33 @@ def backlog_of(problem: OdeProblem, horizon: float) -> Backlog:
 def _backlog(
     structure: Structure, numbers: tuple[tuple[str, float], ...], horizon: float
 ) -> Backlog:
-    values = {**dict(numbers), "wait": horizon * SHARES, "t": horizon}
-    share, slope = structure.kernel(backlog_and_slope)(values).reshape(2, -1)
-    return Backlog(
-        in_range=bool(share.min() >= 0 and share.max() <= 1),
-        is_full=bool(share.min() == 1),
-        falls_from_one=bool(abs(share[0] - 1) < 1e-12 and np.all(np.diff(share) <= 0)),
-        falls_slowly=bool(np.all(share + horizon * slope >= -1e-12)),
-        first_slope=float(slope[0]),
-    )
+    return backlog_with(structure, dict(numbers), horizon)
+
+
+def backlog_with(structure: Structure, numbers: Values, horizon: Any) -> Backlog:
+    """For one problem, or with arrays of numbers for many."""
+    at = {"wait": np.multiply.outer(SHARES, horizon), "t": horizon}
+    share, slope = structure.kernel(backlog_and_slope).over(at, numbers)
+    with np.errstate(invalid="ignore"):
+        return Backlog(
+            in_range=(share.min(axis=0) >= 0) & (share.max(axis=0) <= 1),
+            is_full=share.min(axis=0) == 1,
+            falls_from_one=(abs(share[0] - 1) < 1e-12) & np.all(share[1:] <= share[:-1], axis=0),
+            falls_slowly=np.all(share + horizon * slope >= -1e-12, axis=0),
+            first_slope=slope[0],
+        )
+
+
+def shortage_conditions(problem: OdeProblem, backlog: Backlog, values: Values) -> dict[str, Any]:
+    """Whether each assumption on shortages holds, by what it means if it does not."""
+    timeless = "t" not in problem.inputs.read["backlog"].names
+    return {
+        "backlog does not fall from 1 as the wait grows": backlog.falls_from_one & timeless,
+        "backlog + horizon * backlog' is negative": backlog.falls_slowly,
+        "lost_sale_cost does not exceed unit_cost": backlog.is_full
+        | (values["lost_sale_cost"] > values["unit_cost"]),
+        "shortage_cost is 0": values["shortage_cost"] > 0,
+    }
 
 
 def unmet_conditions(problem: OdeProblem, survey: Survey) -> list[str]:
@@ -68,11 +87,5 @@ def unmet_conditions(problem: OdeProblem, survey: Survey) -> list[str]:
         if timed or not backlog.in_range:
             times = np.linspace(0, horizon, 17)
             problem.system.require_range("backlog", wait=horizon * SHARES[:, None], t=times)
-        conditions |= {
-            "backlog does not fall from 1 as the wait grows": backlog.falls_from_one and not timed,
-            "backlog + horizon * backlog' is negative": backlog.falls_slowly,
-            "lost_sale_cost does not exceed unit_cost": backlog.is_full
-            or values["lost_sale_cost"] > values["unit_cost"],
-            "shortage_cost is 0": values["shortage_cost"] > 0,
-        }
+        conditions |= shortage_conditions(problem, backlog, values)
     return [reason for reason, holds in conditions.items() if not holds]

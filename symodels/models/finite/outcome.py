@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from symodels.core.many import Many
 from symodels.core.ode import OdeProblem
 from symodels.core.result import Result
 from symodels.models.finite.search import OrderSearch
 from symodels.numeric.chain import Face
 from symodels.numeric.checks import Checks, relative, worst
+from symodels.numeric.kernel import Values
 from symodels.numeric.runtime import Array
 
 
@@ -44,23 +46,20 @@ def checked_result(problem: OdeProblem, search: OrderSearch, x: Array, unmet: li
 
 
 def _notes(problem: OdeProblem, search: OrderSearch, unmet: list[str]) -> list[str]:
-    values = search.values
-    notes = (
-        problem.system.jump_warnings(values["horizon"])
-        if problem.inputs.read["demand"].switches
-        else []
-    )
+    notes = Many.one(problem).jump_warnings(search.values["horizon"]).get(0, [])
     if unmet:
         notes.append(
             f"The paper's conditions for a unique optimum do not hold: {'; '.join(unmet)}. "
             "The optimum comes from a search over the whole horizon, on a grid."
         )
-    partial_backlog = values.get("backlog") != 1
+    return notes + [note for note, applies in cost_notes(search.values).items() if applies]
+
+
+def cost_notes(values: Values) -> dict[str, Any]:
+    """Remarks on the costs, each with whether it applies: to one problem, or to each of many."""
+    partial_backlog = values.get("backlog", 0) != 1
     if "shortage_cost" not in values:
-        if partial_backlog or values["lost_sale_cost"]:
-            notes.append("backlog and lost_sale_cost have no effect without shortage_cost.")
-    elif partial_backlog and values["lost_sale_cost"] < values.get("price", 0):
-        notes.append(
-            "lost_sale_cost should include the lost price, but is less: profit is too high."
-        )
-    return notes
+        note = "backlog and lost_sale_cost have no effect without shortage_cost."
+        return {note: partial_backlog | (values["lost_sale_cost"] != 0)}
+    note = "lost_sale_cost should include the lost price, but is less: profit is too high."
+    return {note: partial_backlog & (values["lost_sale_cost"] < values.get("price", 0))}

@@ -9,10 +9,12 @@ from symodels.contract import Plot
 from symodels.core.notation import Notation
 from symodels.core.ode import OdeProblem
 from symodels.core.result import Result
+from symodels.core.solved import Solved
 from symodels.derivation.formulas import Derivation
 from symodels.errors import InputError
 from symodels.inputs.keys import Count, Function, Number
 from symodels.models.finite import formulation
+from symodels.models.finite.batch import solve_arrays
 from symodels.models.finite.methods import solve
 from symodels.models.finite.plots import PLOTS
 from symodels.models.finite.pricing import price, with_starts
@@ -90,6 +92,13 @@ class FiniteHorizon(OdeProblem):
 
     def _solve(self, method: str) -> Result:
         return solve(self, method)
+
+    @property
+    def batch_rows(self) -> int:
+        return 1000
+
+    def solve_arrays(self, changes: Mapping[str, Array], size: int) -> Solved | None:
+        return solve_arrays(self, changes, size)
 
     def figures(self, result: Result) -> dict[str, float]:
         found = super().figures(result)

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache, partial
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -153,19 +154,21 @@ class OrderSearch:
         return plan if math.isfinite(plan[1]) else None
 
 
-@lru_cache(64)
-def _clock(survey: Survey, start: float, end: float) -> tuple[Array, Array]:
+def clock(survey: Survey, start: float, end: float, samples: int = 1500) -> tuple[Array, Array]:
     """Shares of all cycles, and the time by which each is expected to have passed.
 
     As in the classical EOQ, orders per unit time go with the square root of demand.
     """
-    thin = slice(None, None, 1 + len(survey.points) // 1500)
+    thin = slice(None, None, 1 + len(survey.points) // samples)
     times = np.concatenate([[start], survey.points[thin].clip(min=start), [end]])
     pace = np.sqrt(np.maximum(survey.samples[thin], 0))
     pace = np.minimum(pace, 100 * pace.mean()) + 1e-4 * (pace.mean() or 1)
     pace = np.concatenate([pace[1:2], pace[1:2], pace[1:], pace[-1:]])
     passed = np.concatenate([[0], np.cumsum((pace[1:] + pace[:-1]) * np.diff(times))])
     return passed / passed[-1], times
+
+
+_clock = lru_cache(64)(clock)
 
 
 def walk(solve: Callable[[int], Plan], start: int, patience: int) -> Plan:
@@ -201,16 +204,16 @@ def search_of(problem: OdeProblem, survey: Survey, rule: Rule, unique: bool = Fa
     first = opening(problem, survey)
     walls = np.array(sorted({first, *(at for at in jumps if first < at < horizon), horizon}))
     waits = problem.system.breakpoints("backlog") if "shortage_cost" in values else np.empty(0)
-    short = _short_share(problem) if unique and "shortage_cost" in values else 0.25
+    short = 0.25
+    if unique and "shortage_cost" in values:
+        short = short_share(values, backlog_of(problem, horizon).first_slope)
     return OrderSearch(
         problem.system.structure, values, survey, walls, waits[waits > 0], rule, unique, short
     )
 
 
-def _short_share(problem: OdeProblem) -> float:
+def short_share(v: Values, backlog_slope: Any) -> Any:
     """A first guess at the share of a cycle that is short, as in the classical EOQ."""
-    v = problem.inputs.values
     holding = v["holding_cost"] + v["decay"] * v["unit_cost"]
-    losing = -backlog_of(problem, v["horizon"]).first_slope * (v["lost_sale_cost"] - v["unit_cost"])
-    share = holding / (holding + v["shortage_cost"] + max(0.0, losing))
-    return min(max(0.001, share), 0.999)
+    losing = np.fmax(-backlog_slope * (v["lost_sale_cost"] - v["unit_cost"]), 0)
+    return np.clip(holding / (holding + v["shortage_cost"] + losing + 1e-300), 0.001, 0.999)

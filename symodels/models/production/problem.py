@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from symodels.core.many import Many
 from symodels.core.notation import Notation
 from symodels.core.ode import OdeProblem, exact_twin
 from symodels.core.result import Result
@@ -18,6 +19,7 @@ from symodels.core.schedules import read_schedule
 from symodels.core.structure import jacobian_of
 from symodels.errors import AccuracyWarning, InputError
 from symodels.models.production.season import Season
+from symodels.models.production.seasons import seasons_of
 from symodels.numeric import precise
 from symodels.numeric.runtime import Array, Rule
 from symodels.symbolic.cases import Case
@@ -33,41 +35,15 @@ class ProductionProblem(OdeProblem):
 
     @cached_property
     def season(self) -> Season:
-        values = self.inputs.values
-        horizon = values["horizon"]
-        survey = self.system.usable_survey(0.0, horizon)
-        points, demand, corners, mesh = survey.points, survey.samples, survey.corners, survey.mesh
-        if not demand.any():
-            raise InputError("demand: it is 0 for the whole season, so there is nothing to plan.")
-        formula = self.inputs.read["production"]
-        proportional = formula.shape == ("mul", ("slot", 0), ("name", "demand"))
-        if not (formula.is_constant or proportional):
-            numbers = self.inputs.numbers["demand"] | self.inputs.numbers["production"]
-            own = self.system.structure.survey("production", tuple(numbers.items()), 0.0, horizon)
-            if own.usable_until < horizon * (1 - 1e-10):
-                raise InputError(
-                    f"production: it is {own.fault} from t = {own.usable_until:.6g}. "
-                    "Mend the formula, or write max(0, ...)."
-                )
-            points, corners = own.points, np.union1d(corners, own.corners)
-            demand, mesh = self.system.formula("demand", t=points), np.union1d(mesh, own.mesh)
-        self.system.require_range("production", t=points, demand=demand)
-        self.system.require_range("decay", t=points, age=points)
-        production = self.system.formula("production", t=points, demand=demand)
-        return Season(
-            self.system.structure, values, Rule(0, mesh), corners, points, demand, production
-        )
+        if isinstance(found := next(seasons_of(Many.one(self))), InputError):
+            raise found
+        return found
 
     def _season_with(self, rule: Rule) -> Season:
         return replace(self.season, rule=rule)
 
     def mesh_of(self, times: Mapping[str, Array]) -> Array:
         return self.season.rule.mesh
-
-    def places(self, times: Any) -> Array:
-        """The piece of demand that holds each time. A breakpoint ends its piece."""
-        points = self.system.breakpoints()
-        return np.maximum(np.searchsorted(points, times), np.searchsorted(points, 0.0, "right"))
 
     @staticmethod
     def _case(notation: Notation, label: str, places: Mapping[sp.Expr, int]) -> Case | None:

@@ -109,7 +109,7 @@ class FinishedPlans:
             parts={name: self._total(np.add, part) for name, part in parts.items()},
             checks=checks,
             details={"cost_rate": rate},
-            warnings=self._jump_warnings(),
+            warnings=self.items.jump_warnings(np.where(self.counts > 0, self.reached, -np.inf)),
             messages=self._messages(),
         )
 
@@ -131,23 +131,6 @@ class FinishedPlans:
         codes = (places[0] * pieces + places[1]) * pieces + places[2]
         _, first, which = np.unique(codes, return_index=True, return_inverse=True)
         return np.array([case_label(p, pieces) for p in places.T[first].tolist()], object)[which]
-
-    def _jump_warnings(self) -> dict[int, list[str]]:
-        items, found = self.items, dict[int, list[str]]()
-        gammas = items.switch_times("ramp").T[1:]
-        if not len(gammas):
-            return found
-        sides = np.array([np.nextafter(gammas, -np.inf), gammas])
-        before, after = items.problem.system.formula("demand", **items.numbers("demand"), t=sides)
-        with np.errstate(all="ignore"):
-            jumps = ~(np.abs(before - after) <= 1e-9 * np.maximum(np.abs(before), np.abs(after)))
-        jumps &= (gammas < self.reached) & (self.counts > 0)
-        jumps[1:] &= gammas[1:] > gammas[:-1]
-        columns = np.nonzero(jumps)[1], gammas[jumps], before[jumps], after[jumps]
-        for item, at, left, right in zip(*(column.tolist() for column in columns), strict=True):
-            note = f"Demand jumps at gamma = {at:g}, from {left:.10g} to {right:.10g}."
-            found.setdefault(item, []).append(note)
-        return found
 
     def _messages(self) -> dict[int, str]:
         outlook, stuck = self.outlook, np.flatnonzero(self.stuck)

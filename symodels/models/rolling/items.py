@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from symodels.core.many import Many
 from symodels.core.ode import OdeProblem
 from symodels.models.rolling.cycle import Cycles
-from symodels.numeric.kernel import select
 from symodels.numeric.runtime import Array, Rule
 
 MAX_CYCLES = 10_000
@@ -21,48 +19,14 @@ _LADDER = np.geomspace(1e-15, 1e15, 101)
 _PILOTS = 16
 
 
-@dataclass(frozen=True, eq=False)
-class RollingItems:
-    """The numbers of each item, and one `problem` that has their structure.
-
-    Among the `values`, ``start``, ``until`` and ``cycles`` are arrays, infinite where not given.
-    The others may be scalars, which hold for every item.
-    """
-
-    problem: OdeProblem
-    values: dict[str, Any]
+class RollingItems(Many):
+    """Among the `values`, ``start``, ``until`` and ``cycles`` are arrays, infinite if not given."""
 
     @classmethod
     def of(cls, problem: OdeProblem, values: dict[str, Any], size: int) -> RollingItems:
         given = {"until": math.inf, "cycles": problem.inputs.read["cycles"] or math.inf, **values}
         limits = {name: np.full(size, given[name], float) for name in ("start", "until", "cycles")}
-        return cls(problem, given | limits)
-
-    def __len__(self) -> int:
-        return len(self.values["start"])
-
-    def only(self, index: Array) -> RollingItems:
-        return RollingItems(self.problem, select(self.values, index))
-
-    def numbers(self, key: str) -> dict[str, Any]:
-        """The values that one key's formula takes."""
-        return {name: self.values[name] for name in self.problem.inputs.numbers[key]}
-
-    def switch_times(self, *kinds: str) -> Array:
-        """The times given to `ramp` or `piecewise` in demand: an ascending row for each item."""
-        key, switches = (
-            self.problem.inputs.key("demand"),
-            self.problem.inputs.read["demand"].switches,
-        )
-        slots = [key.slot(i) for kind, found in switches if kind in kinds for i in found]
-        times = np.empty((len(self), len(slots)))
-        for j, slot in enumerate(slots):
-            times[:, j] = self.values[slot]
-        return np.sort(times, axis=1)
-
-    @cached_property
-    def breakpoints(self) -> Array:
-        return self.switch_times("ramp", "piecewise")
+        return cls(problem, given | limits, np.arange(size))
 
     def decay_is_usable(self, t: Array, age: Array) -> Array:
         """Whether decay is defined and not negative at all of each item's column of points."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from types import SimpleNamespace
 
 from symodels.errors import InputError, excerpt
+from symodels.numeric.runtime import Array
 from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.phase import Phase, level, t
 
@@ -43,6 +44,11 @@ def declare(k: SimpleNamespace) -> Declaration:
 def case_label(place: int, pieces: int) -> str:
     """The phase of a ramp in which production stops, or else the number of demand's piece."""
     return PHASES[place] if pieces == len(PHASES) else str(place + 1)
+
+
+def pieces_of(breakpoints: Array, times: Array) -> Array:
+    """The piece of demand that holds each time. A breakpoint ends its piece."""
+    return ((breakpoints < times[:, None]) | (breakpoints <= 0)).sum(axis=1)
 
 
 def case_place(label: str, pieces: int) -> int:

@@ -4,13 +4,13 @@ import numpy as np
 
 from symodels.analysis.landscape import POINTS, Landscape
 from symodels.core.result import Result
-from symodels.models.seasonal.formulation import case_label
+from symodels.models.seasonal.formulation import case_label, pieces_of
 
 
 def landscape(result: Result, _: int | None) -> Landscape:
     problem = result.problem.truncated(result.truncate)
     stops, points = np.linspace(0, problem.season.horizon, POINTS), problem.system.breakpoints()
-    cases = [case_label(place, len(points) + 1) for place in problem.places(stops)]
+    cases = [case_label(place, len(points) + 1) for place in pieces_of(points, stops)]
     return Landscape(
         "the objective, though only its minimum balances the stock",
         "cost per unit time",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
 
@@ -10,29 +11,26 @@ import numpy as np
 import sympy as sp
 
 from symodels.contract import Plot
+from symodels.core.many import Many
 from symodels.core.notation import Notation
 from symodels.core.ode import with_refinement
 from symodels.core.result import Result
-from symodels.core.structure import Structure, derivatives, symbol
+from symodels.core.solved import Solved
+from symodels.core.structure import Structure, symbol
 from symodels.derivation.formulas import Derivation
 from symodels.errors import InputError, located
 from symodels.inputs.keys import Function, Number
+from symodels.models.production import certifying
 from symodels.models.production.problem import ProductionProblem
 from symodels.models.production.season import Season, made_and_needed
 from symodels.models.seasonal import formulation
 from symodels.models.seasonal.continuity import continuity
 from symodels.models.seasonal.plots import landscape
-from symodels.numeric.checks import Checks, least_curvature, relative, worst
+from symodels.models.seasonal.search import plans, solve_arrays
 from symodels.numeric.runtime import Array, Rule
-from symodels.numeric.scan import rising_root
 from symodels.report.surface import cost_plot
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.lowering import lower
-
-
-def jump_and_slope(structure: Structure) -> list[sp.Expr]:
-    jump = lower(structure.declaration.outputs["jump"])
-    return [jump, diff(jump, structure.inputs.production_stop)]
 
 
 def with_leftover(structure: Structure) -> list[sp.Expr]:
@@ -108,36 +106,17 @@ class SeasonalEPQ(ProductionProblem):
         return with_refinement(self._plan, self.season.rule.mesh)
 
     def _plan(self, rule: Rule) -> Result:
-        season = self._season_with(rule)
-        finer, horizon = self._season_with(rule.finer()), season.horizon
+        finer = self._season_with(rule.finer())
         if finer.runs_dry is not None:
             return self._infeasible(finer, finer.runs_dry)
+        return plans(Many.one(self), rule).result(0)
 
-        def jump(stop: Array, _: Array) -> tuple[Array, Array]:
-            height, slope = season.at(jump_and_slope, production_stop=stop)
-            return height, slope
+    @property
+    def batch_rows(self) -> int:
+        return 2000
 
-        stop = rising_root(jump, np.zeros(1), np.array([horizon]), np.array([horizon / 2]))
-        parts, outputs, error = self.system.figures(
-            {**season.values, "production_stop": stop}, rule
-        )
-        cost, slope, bend = finer.at(derivatives, production_stop=stop)
-        quantity = outputs["quantity"]
-        # With a free set-up and no stock the cost is rounding error, and no use as a scale.
-        per_unit = season.values["holding_cost"] + season.values["decay_cost"] / horizon
-        scale = np.maximum(cost, 1e-6 * per_unit * quantity)
-        checks = Checks(
-            residual=worst(relative(slope * stop, np.where(scale, scale, np.inf))),
-            curvature=float(least_curvature(bend[:, None], 1e-7 * scale / horizon**2)),
-            feasibility=worst(relative(outputs["jump"], quantity)),
-            stock_balance=worst(relative(quantity - outputs["used"], quantity)),
-            quadrature_error=worst(error),
-        )
-        case = formulation.case_label(int(self.places(stop[0])), len(self.system.breakpoints()) + 1)
-        totals = {name: float(part[0]) for name, part in parts.items()}
-        columns: dict[str, Any] = {"production_stop": stop, "quantity": quantity, "case": [case]}
-        notes = self.system.jump_warnings(horizon)
-        return Result(self.model, "optimal", sum(totals.values()), columns, totals, checks, notes)
+    def solve_arrays(self, changes: Mapping[str, Array], size: int) -> Solved | None:
+        return solve_arrays(self, changes, size)
 
     def _infeasible(self, season: Season, time: float) -> Result:
         message = (
@@ -158,10 +137,13 @@ class SeasonalEPQ(ProductionProblem):
         else:
             message += " Raise production before then."
         empty: dict[str, Any] = {name: [] for name in ("production_stop", "quantity", "case")}
-        notes = self.system.jump_warnings(season.horizon)
+        notes = Many.one(self).jump_warnings(season.horizon).get(0, [])
         return Result(
             self.model, "infeasible", None, empty, warnings=notes, message=message, details=details
         )
+
+    def _certify(self, result: Result, seconds: float, digits: int | None) -> Result:
+        return certifying.certified(self, result, certifying.one_run, seconds)
 
     def plots(self) -> dict[str, Plot]:
         return super().plots() | {"cost": cost_plot(landscape)}
