@@ -203,9 +203,9 @@ class Derivation:
     def stretches(self) -> tuple[list[Line], list[Line]]:
         """The lines that state the ODEs with their boundary values, and those of the levels."""
         odes, levels = list[Line](), list[Line]()
-        for phase in self.general.phases.values():
+        for name, phase in self.general.phases.items():
             cut = self.case.stretches(phase) if self.case else [(phase.start, phase.end, None)]
-            stocks = [sp.Function(f"I_{len(levels) + i + 1}") for i in range(len(cut))]
+            stocks = [self._stock(name, len(levels) + i + 1) for i in range(len(cut))]
             for stock, (lo, hi, case) in zip(stocks, cut, strict=True):
                 rate, solution = lower(phase.rate), lower(phase.at(t))
                 if case:
@@ -217,6 +217,9 @@ class Derivation:
             known = self._plain(self.case.resolve(known) if self.case else known)
             odes.append(Line(_equal(stocks[0 if phase.forward else -1](phase.known_time), known)))
         return odes, levels
+
+    def _stock(self, phase: str, number: int) -> sp.FunctionClass:
+        return sp.Function(f"I_{number}")
 
     def _plain(self, expr: sp.Expr) -> sp.Expr:
         return plain(expr, sp.Tuple(*self.definitions.values()).free_symbols)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symodels.symbolic.compact import compact, exact, merged, shortest, size
+from symodels.symbolic.compact import compact, merged, shortest
 from symodels.symbolic.facts import Facts
 from symodels.symbolic.lowering import lower
 from symodels.symbolic.nodes import (
@@ -34,9 +34,10 @@ from symodels.symbolic.nodes import (
     walk,
 )
 from symodels.symbolic.primitives import Over, Sides, Unknown, at, definite, shapes, summed
+from symodels.symbolic.products import exact, size
 
 #: Seconds of processor time, after which the remaining integrals stay as they are.
-BUDGET = 2.0
+BUDGET = 3.0
 _MAX_SIZE = 1500
 
 

@@ -1,193 +1,224 @@
-"""Short ways to write a formula: exponentials merged, like terms added, common factors out."""
+"""Short ways to write a formula: exponentials merged, like terms added, common factors out.
+
+`sympy.simplify` is slow, and multiplies out the brackets that give a formula its meaning.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from fractions import Fraction
-from functools import lru_cache, reduce
+from collections.abc import Callable
+from contextlib import suppress
+from functools import lru_cache
 
 import sympy as sp
 
-from symodels.symbolic.gather import terms
-from symodels.symbolic.nodes import CACHE_SIZE, rewrite
+from symodels.symbolic.nodes import CACHE_SIZE, free
+from symodels.symbolic.products import (
+    ONE,
+    Product,
+    TooLong,
+    added,
+    common,
+    is_fraction,
+    multiplied_out,
+    product,
+    size,
+    total,
+)
 
-#: Factoring takes too long beyond this `size`.
-_FACTORED = 90
-
-
-@lru_cache(CACHE_SIZE)
-def size(expr: sp.Basic) -> int:
-    """About how many signs it takes to write an expression."""
-    if not expr.args:
-        return 0 if expr is sp.S.NegativeOne else 1 + bool(expr.is_Rational and expr.q > 1)
-    inner = sum(map(size, expr.args))
-    return inner if expr.is_Mul or expr.is_Pow else inner + len(expr.args)
-
-
-@lru_cache(CACHE_SIZE)
-def exact(expr: sp.Expr) -> sp.Expr:
-    """The expression with each float as the short fraction that it stands for, or its decimal."""
-
-    def rule(node: sp.Basic) -> sp.Expr | None:
-        if not node.is_Float:
-            return None
-        number = float(node)
-        near = Fraction(number).limit_denominator(10**6)
-        close = abs(near - number) <= 4e-16 * abs(number)
-        return sp.Rational(near if close else Fraction(repr(number)))
-
-    return rewrite(expr, rule) if expr.has(sp.Float) else expr
+#: Beyond this `size`, a coefficient is left as it is.
+_SMALL = 90
+_MOST_TERMS = 300
 
 
 @lru_cache(CACHE_SIZE)
 def shortest(expr: sp.Expr) -> sp.Expr:
     """A small expression as it is, multiplied out, or factored."""
-    if not expr.args or size(expr) > _FACTORED:
-        return expr
-    return min(expr, _canonical(expr), key=size)
+    return min(expr, _canonical(expr), key=size) if size(expr) > 3 else expr
 
 
-@lru_cache(CACHE_SIZE)
 def _canonical(expr: sp.Expr) -> sp.Expr:
     """The same short form for all ways to write a small sum of products."""
-    if size(expr) > _FACTORED:
-        return expr
-    atoms: dict[sp.Expr, sp.Expr] = {}
-
-    def hidden(node: sp.Expr) -> sp.Expr:
-        if node.is_Symbol or node.is_Rational:
-            return node
-        if node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer and node.exp < 9):
-            return node.func(*map(hidden, node.args))
-        return atoms.setdefault(node, sp.Symbol(f" {len(atoms)}"))
-
-    flat = _multiplied_out(hidden(expr))
-    forms = [flat]
-    if flat.is_Add and len(flat.args) <= 24:
-        forms = [_nested(flat), flat]
-        symbols = flat.free_symbols
-        plain = all(f.is_Atom for term in flat.args for f in sp.Mul.make_args(term))
-        if len(symbols) <= 8 and (len(flat.args) > 3 or not plain):
-            forms.append(sp.factor(flat))
-    back = {symbol: node for node, symbol in atoms.items()}
-    return min((form.xreplace(back) for form in forms), key=size)
+    return min(_forms(expr), key=size)
 
 
-def _multiplied_out(expr: sp.Expr) -> sp.Expr:
-    """A sum of products, in which denominators stay as they are."""
-    if expr.is_Add:
-        return sp.Add(*map(_multiplied_out, expr.args))
-    if expr.is_Mul or (expr.is_Pow and expr.exp > 0):
-        factors = expr.args if expr.is_Mul else [expr.base] * int(expr.exp)
-        return reduce(
-            lambda a, b: sp.Add(*(f * g for f in sp.Add.make_args(a) for g in sp.Add.make_args(b))),
-            map(_multiplied_out, factors),
-        )
-    return expr
+def _one_fraction(expr: sp.Expr) -> sp.Expr:
+    """The shortest form that has no fraction inside a bracket."""
 
+    def nests(form: sp.Expr) -> bool:
+        return any(b.is_Add and any(map(is_fraction, b.args)) for b in product(form).powers)
 
-def _nested(total: sp.Expr) -> sp.Expr:
-    """A sum with the factor that most terms share taken out of them, again and again."""
-    parts = sp.Add.make_args(total)
-    if len(parts) < 2:
-        return total
-    common, rests = _common(parts, denominators=False)
-    if common != 1:
-        return common * _nested(sp.Add(*rests))
-    holders: dict[sp.Expr, list[sp.Expr]] = {}
-    for part in sp.ordered(parts):
-        for factor in sp.Mul.make_args(part):
-            base, power = _base_and_power(factor)
-            if not factor.is_Number:
-                holders.setdefault(base ** sp.sign(power), []).append(part)
-    best = max(holders, key=lambda f: (len(holders[f]) - 1) * size(f), default=None)
-    if best is None or len(holders[best]) < 2:
-        return total
-    others = sp.Add(*(part for part in parts if part not in holders[best]))
-    return best * _nested(sp.Add(*(part / best for part in holders[best]))) + _nested(others)
-
-
-def _base_and_power(factor: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    return factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, sp.S.One)
-
-
-def _common(parts: Iterable[sp.Expr], *, denominators: bool) -> tuple[sp.Expr, list[sp.Expr]]:
-    """What products share, perhaps over a common denominator, and what is left of each."""
-    split = [part.as_coeff_Mul() for part in parts]
-    powers = [dict(map(_base_and_power, sp.Mul.make_args(rest))) for _, rest in split]
-    shared = {}
-    for base in dict.fromkeys(base for found in powers for base in found if base != 1):
-        least, most = (pick(found.get(base, 0) for found in powers) for pick in (min, max))
-        shared[base] = least if least > 0 or denominators else min(most, 0)
-    rests = [
-        sp.Mul(number, *(base ** (found.get(base, 0) - power) for base, power in shared.items()))
-        for (number, _), found in zip(split, powers, strict=True)
-    ]
-    return sp.Mul(*(base**power for base, power in shared.items())), rests
+    return min((expr, *_forms(expr)), key=lambda form: (nests(form), size(form)))
 
 
 @lru_cache(CACHE_SIZE)
-def merged(product: sp.Expr) -> sp.Expr:
+def _forms(expr: sp.Expr) -> tuple[sp.Expr, ...]:
+    if size(expr) > _SMALL or not expr.has(sp.Add):
+        return (expr,)
+    try:
+        terms = multiplied_out(expr, lambda _: True, 40)
+    except TooLong:
+        return (expr,)
+    shared, terms = common(sorted(terms, key=lambda term: term.expr.sort_key()))
+    forms = [_times(shared, _nested(terms)), _times(shared, total(terms))]
+    with suppress(TooLong):
+        if any(is_fraction(term.expr) for term in terms):
+            below, terms = common(terms, denominators=True)
+            more, terms = common(multiplied_out(total(terms), lambda _: True, 40))
+            shared = shared.times(below).times(more)
+            forms.append(_times(shared, _nested(terms)))
+        forms += [shared.times(factors).expr for factors in _factored(terms)]
+    return tuple(forms)
+
+
+def _times(shared: Product, expr: sp.Expr) -> sp.Expr:
+    return shared.times(product(expr)).expr
+
+
+def _factored(terms: list[Product]) -> list[Product]:
+    """The factors of a polynomial, if it is small and has any."""
+    bases = list(dict.fromkeys(base for term in terms for base in term.powers))
+    squares = len(terms) > 1 and any(n > 1 for term in terms for n in term.powers.values())
+    rational = all(term.number.is_Rational for term in terms)
+    if not (rational and (squares or len(terms) > 3) and len(terms) <= 20 and len(bases) <= 6):
+        return []
+    # What is linear in a symbol that only one term holds has no factors.
+    if any([n for term in terms if (n := term.powers.get(base))] == [1] for base in bases):
+        return []
+    degrees = {tuple(term.powers.get(base, 0) for base in bases): term.number for term in terms}
+    if not all(0 <= n < 12 for row in degrees for n in row):
+        return []
+    number, factors = sp.Poly.from_dict(degrees, sp.symbols(f"x:{len(bases)}")).factor_list()
+    found = Product(number, {})
+    for factor, power in factors:
+        parts = [
+            Product(coefficient, {b: n for b, n in zip(bases, row, strict=True) if n})
+            for row, coefficient in factor.terms()
+        ]
+        found = found.times(product(_nested(parts)), power)
+    return [found]
+
+
+def _nested(terms: list[Product], least: int = 1) -> sp.Expr:
+    """A sum with brackets round terms that share factors, where that saves at `least` so much."""
+    holders: dict[tuple[sp.Expr, int], list[Product]] = {}
+    for term in terms:
+        for base, power in term.powers.items():
+            holders.setdefault((base, min(power, 1)), []).append(term)
+
+    def saving(group: list[Product]) -> int:
+        shared = common(group)[0].powers if len(group) > 1 else {}
+        return (len(group) - 1) * sum(size(base) + 2 * (n < 0) for base, n in shared.items())
+
+    best = max(holders.values(), key=saving, default=[])
+    if saving(best) < least:
+        return total(terms)
+    shared, rests = common(best)
+    others = [term for term in terms if term not in best]
+    return _times(shared, _nested(rests, max(least, 3))) + _nested(others, least)
+
+
+@lru_cache(CACHE_SIZE)
+def merged(expr: sp.Expr) -> sp.Expr:
     """A product with one exponential, and with one power of each base."""
-    exponents: dict[sp.Expr, list[sp.Expr]] = {}
-    others = []
-    for factor in sp.Mul.make_args(product):
-        if isinstance(factor, sp.exp) or factor.is_Pow or factor.is_Add or factor.is_Symbol:
-            base, power = factor.as_base_exp()
-            exponents.setdefault(base, []).append(power)
+    return _merged(product(expr)).expr
+
+
+def _merged(term: Product) -> Product:
+    exponents: dict[sp.Expr, sp.Expr] = {}
+    raised, found = term.split(lambda base: base.is_Pow or isinstance(base, sp.exp | sp.log))
+    for factor, n in raised.powers.items():
+        if isinstance(factor, sp.log):
+            found = found.times(_upright(factor), n)
         else:
-            others.append(factor)
-    for base, powers in exponents.items():
-        total = sp.Add(*powers)
-        others.append(_exponential(total) if base is sp.E else base ** shortest(total))
-    return sp.Mul(*others)
+            base, power = factor.as_base_exp()
+            exponents[base] = exponents.get(base, 0) + n * power
+    for base, power in exponents.items():
+        if base is sp.E:
+            found = found.times(product(_exponential(power)))
+            continue
+        for factor in product(base).powers if base.is_Add or base.is_Symbol else ():
+            if n := found.powers.get(factor):
+                power, found = power + n, found.times(product(base), -n)
+        found = found.times(product(base**power))
+    return found
 
 
+def _upright(log: sp.log) -> Product:
+    """``log(a/b)`` and ``log(b/a)``, written the same way."""
+    above, below = sp.fraction(log.args[0])
+    if below != 1 and (above == 1 or (size(above), str(above)) > (size(below), str(below))):
+        return Product(sp.S.NegativeOne, {sp.log(below / above): 1})
+    return Product(sp.S.One, {log: 1})
+
+
+@lru_cache(CACHE_SIZE)
 def _exponential(exponent: sp.Expr) -> sp.Expr:
     """An exponential, in which the multiple of a logarithm becomes a power."""
     powers, others = [], []
-    for coefficient, rest in terms(exponent) if exponent.has(sp.log) else [(exponent, sp.S.One)]:
-        if isinstance(rest, sp.log):
-            powers.append(rest.args[0] ** shortest(coefficient))
-        else:
-            others.append(coefficient * rest)
-    return sp.Mul(sp.exp(_canonical(sp.Add(*others))), *powers)
+    with suppress(TooLong):
+        for term in multiplied_out(exponent, lambda base: base.has(sp.log), 40):
+            logs, rest = term.split(lambda base: isinstance(base, sp.log))
+            if list(logs.powers.values()) == [1]:
+                powers.append(logs.expr.args[0] ** rest.expr)
+            else:
+                others.append(term)
+        return sp.Mul(sp.exp(_canonical(total(others))), *powers)
+    return sp.exp(exponent)
+
+
+@lru_cache(CACHE_SIZE)
+def _is_rational(expr: sp.Expr) -> bool:
+    if expr.is_Pow:
+        return bool(expr.exp.is_Integer) and _is_rational(expr.base)
+    return not expr.args or ((expr.is_Add or expr.is_Mul) and all(map(_is_rational, expr.args)))
 
 
 @lru_cache(CACHE_SIZE)
 def compact(expr: sp.Expr) -> sp.Expr:
-    """The expression with like terms added, each coefficient short, and common factors in front."""
-    groups: dict[sp.Expr, list[sp.Expr]] = {}
-    for coefficient, rest in terms(expr):
-        for inner, kept in terms(merged(rest)):
-            sign, kept = _upright(kept)
-            groups.setdefault(kept, []).append(sign * coefficient * inner)
-    parts = [merged(_total(found) * rest) for rest, found in groups.items()]
-    parts = [part for part in parts if part != 0]
-    if len(parts) < 2:
-        return sp.Add(*parts)
+    """A coefficient for each exponential, logarithm and integral, and common factors in front."""
+    terms = _collected(expr, lambda base: not _is_rational(base), _one_fraction)
+    if terms is None:
+        return expr
     forms = []
     for denominators in (True, False):
-        common, rests = _common(parts, denominators=denominators)
-        forms.append(common * sp.Add(*rests))
+        shared, rests = common(terms, denominators=denominators)
+        forms.append(_times(shared, _nested(rests, 6)))
     # One fraction reads better than several, even if it is a little longer.
-    return forms[0] if size(forms[0]) <= size(forms[1]) + 2 else forms[1]
+    return forms[0] if size(forms[0]) <= size(forms[1]) + 4 else forms[1]
 
 
-def _total(coefficients: list[sp.Expr]) -> sp.Expr:
-    if len(coefficients) == 1:
-        return coefficients[0]
-    common, rests = _common(coefficients, denominators=False)
-    return common * shortest(sp.Add(*rests))
+@lru_cache(CACHE_SIZE)
+def collected(expr: sp.Expr, names: frozenset[sp.Symbol]) -> sp.Expr:
+    """A coefficient for each product of the names. Brackets without a name stay if they can."""
+    terms = _collected(expr, lambda base: not names.isdisjoint(free(base)), _coefficient)
+    if terms is None:
+        return expr
+    shared, rests = common(terms)
+    return _times(shared, _nested(rests, 3))
 
 
-def _upright(product: sp.Expr) -> tuple[int, sp.Expr]:
-    """A sign, and the product with ``log(a/b)`` and ``log(b/a)`` written the same way."""
-    sign, factors = 1, []
-    for factor in sp.Mul.make_args(product):
-        if isinstance(factor, sp.log):
-            above, below = sp.fraction(factor.args[0])
-            if below != 1 and (above == 1 or (size(above), str(above)) > (size(below), str(below))):
-                sign, factor = -sign, sp.log(below / above)
-        factors.append(factor)
-    return sign, sp.Mul(*factors)
+def _coefficient(expr: sp.Expr) -> sp.Expr:
+    shared, rests = common(added(map(product, sp.Add.make_args(expr))))
+    kept = _times(shared, _nested(rests, 3))
+    return min(kept, compact(expr), key=size) if size(expr) < 2 * _SMALL else kept
+
+
+def _collected(
+    expr: sp.Expr, heavy: Callable[[sp.Expr], bool], tidy: Callable[[sp.Expr], sp.Expr]
+) -> list[Product] | None:
+    """One term for each product of `heavy` factors, or None if they are too many."""
+    try:
+        terms = multiplied_out(expr, heavy, _MOST_TERMS)
+    except TooLong:
+        return None
+    groups: dict[frozenset[tuple[sp.Expr, int]], tuple[Product, list[Product]]] = {}
+    for term in terms:
+        kind, weight = _merged(term).split(heavy)
+        groups.setdefault(frozenset(kind.powers.items()), (kind, []))[1].append(weight)
+    found = []
+    for kind, weights in groups.values():
+        shared, rests = common(weights)
+        if any(b.is_Add and (n < 0 or not b.is_polynomial()) for b, n in shared.powers.items()):
+            shared, rests = ONE, weights  # something may cancel
+        found.append(kind.times(shared).times(product(tidy(total(rests)))))
+    return [term for term in found if term.number != 0]

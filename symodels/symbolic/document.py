@@ -12,7 +12,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from symodels.symbolic import layout
-from symodels.symbolic.printing import escape, latex, text
+from symodels.symbolic.printing import Chain, Listing, escape, latex, text
 
 #: GitHub reads Markdown before mathematics, so it drops a backslash before punctuation.
 _FOR_GITHUB = {
@@ -29,8 +29,9 @@ _FOR_GITHUB = {
     "|": r"\vert ",
 }
 _UNSAFE = re.compile("|".join(map(re.escape, _FOR_GITHUB)))
-#: An integral inside one of these depends on its variable, which a name would hide.
-_BINDING = (sp.Sum, sp.Derivative, sp.Subs)
+#: An integral inside one of these depends on its variable, which a name would hide. The lines of
+#: a user's model come with their own abbreviations.
+_BINDING = (sp.Sum, sp.Derivative, sp.Subs, Chain, Listing)
 _PREAMBLE = r"""\documentclass[fleqn]{article}
 \usepackage{amsmath}
 \usepackage[margin=2cm]{geometry}

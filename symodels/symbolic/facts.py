@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symodels.symbolic.compact import exact
 from symodels.symbolic.nodes import CACHE_SIZE, free
+from symodels.symbolic.products import exact
 
 _MAX_ROWS = 400
 

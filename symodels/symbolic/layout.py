@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symodels.symbolic.printing import latex, name_latex, ordered_terms
+from symodels.symbolic.printing import Chain, Listing, latex, name_latex, ordered_terms
 
 #: The width of a row, in units of about one letter.
 PAGE = 77
@@ -16,6 +16,12 @@ _INDENT = 4
 _NARROWEST = 24
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
+_FLAT = re.compile(r"\\left\(((?:(?!\\left|\\right|\\frac|\\int|\\sum|\\begin).)*)\\right\)")
+_NOT_FACTORS = "le|ge|ne|leq|geq|neq|quad|times|cdot|wedge|vee|right|Bigr|end|in|partial"
+_AFTER_WORD = re.compile(rf"(\\mathit\{{\w+\}}) (?=\w|\\(?!(?:{_NOT_FACTORS})\b)[a-zA-Z])")
+_BEFORE_WORD = re.compile(
+    rf"((?<![\\\w])\w+|\\(?!(?:{_NOT_FACTORS})\b)\w+|[}})]) (?=\\mathit|\\partial_|\\partial\^{{)"
+)
 _WIDTHS = {
     **dict.fromkeys(["+", "-", r"\cdot", r"\times", r"\wedge", r"\vee"], 2.3),
     **dict.fromkeys(["=", "<", ">", r"\le", r"\leq", r"\ge", r"\geq", r"\neq"], 2.5),
@@ -72,7 +78,17 @@ def rows(relation: sp.Basic | None, where: Sequence[sp.Expr] = ()) -> list[str]:
             chunks[-1] += ","
             places[0] = rf"\quad {places[0]}"
         chunks += places
-    return _packed(chunks, PAGE)
+    packed = _packed(chunks, PAGE)
+    return list(map(_lean, packed)) if isinstance(relation, Chain | Listing) else packed
+
+
+def _lean(row: str) -> str:
+    """A row as one would type it: plain brackets round what is flat, and words kept apart."""
+    while (shorter := _FLAT.sub(r"(\1)", row)) != row:
+        row = shorter
+    row = _BEFORE_WORD.sub(r"\1\\,", _AFTER_WORD.sub(r"\1\\,", row))
+    row = re.sub(r"([_^])\{([A-Za-z0-9])\}(?![A-Za-z0-9])", r"\1\2", row)
+    return re.sub(r"(?<=[{(])- ", "-", row)
 
 
 def stacked(lines: Sequence[str]) -> str:
@@ -117,6 +133,15 @@ def _chunks(expr: sp.Basic, room: float) -> Iterator[str]:
     whole = latex(expr)
     if width(whole) <= room or not expr.args:
         yield whole
+    elif isinstance(expr, Listing):
+        for i, item in enumerate(expr.args, 1):
+            yield from _between(
+                r"\;" * (i > 1), _chunks(item, room - 2), "," * (i < len(expr.args))
+            )
+    elif isinstance(expr, Chain):
+        yield from _chunks(sp.Eq(*expr.args[:2], evaluate=False), room)
+        for side in expr.args[2:]:
+            yield from _between("=", _chunks(side, room - 3))
     elif expr.is_Relational:
         sign = {"==": "=", "<=": r"\le", ">=": r"\ge", "!=": r"\ne"}.get(expr.rel_op, expr.rel_op)
         left = list(_chunks(expr.lhs, room))

@@ -13,8 +13,9 @@ from typing import NamedTuple
 import sympy as sp
 
 from symodels.symbolic.calculus import diff
-from symodels.symbolic.compact import compact, merged, shortest, size
+from symodels.symbolic.compact import compact, merged, shortest
 from symodels.symbolic.nodes import free, root, slope, substitute
+from symodels.symbolic.products import size
 
 _MAX_TERMS = 300
 _MAX_DEGREE = 45

@@ -88,11 +88,58 @@ def _sign_in_front(term: sp.Expr) -> sp.Expr:
 def ordered_terms(expr: sp.Expr) -> tuple[sp.Expr, ...]:
     """A sum's terms as they are printed, with a positive one first: ``x - t``, not ``-t + x``."""
     terms = [_sign_in_front(term) for term in expr.as_ordered_terms()]
+    terms.sort(key=lambda term: any(isinstance(f, Apart) for f in sp.Mul.make_args(term)))
     first = next((i for i, term in enumerate(terms) if not term.could_extract_minus_sign()), 0)
     return (terms[first], *terms[:first], *terms[first + 1 :])
 
 
+class Chain(sp.Basic):
+    """Expressions that are all equal, as in ``Q = stock(0) = D*T``."""
+
+    @property
+    def lhs(self) -> sp.Expr:
+        return self.args[0]
+
+    @property
+    def rhs(self) -> sp.Expr:
+        return self.args[-1]
+
+
+class Ascending(sp.Basic):
+    """Expressions of which each is at most the next."""
+
+
+class Apart(sp.Expr):
+    """A coefficient that stays in front of its product, and is not multiplied into a sum."""
+
+    is_commutative = True
+
+    @classmethod
+    def class_key(cls) -> tuple[int, int, str]:
+        return 1, 5, cls.__name__
+
+    def doit(self, **hints: Any) -> sp.Expr:
+        return self.args[0].doit(**hints)
+
+
+class Listing(sp.Basic):
+    """Short relations that share a line."""
+
+
 class _Text(StrPrinter):
+    def _print_Chain(self, expr: Chain) -> str:
+        return str(self.stringify(expr.args, " = "))
+
+    def _print_Ascending(self, expr: Ascending) -> str:
+        return str(self.stringify(expr.args, " <= "))
+
+    def _print_Apart(self, expr: Apart) -> str:
+        words = str(self._print(expr.args[0]))
+        return f"({words})" if "/" in words else words
+
+    def _print_Listing(self, expr: Listing) -> str:
+        return str(self.stringify(expr.args, ", "))
+
     def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
         return list(ordered_terms(expr))
 
@@ -129,6 +176,18 @@ class _Latex(LatexPrinter):
         if isinstance(expr, sp.Integral | sp.Subs | sp.Derivative):
             return False
         return bool(super()._needs_mul_brackets(expr, first, last))
+
+    def _print_Chain(self, expr: Chain) -> str:
+        return " = ".join(map(self._print, expr.args))
+
+    def _print_Ascending(self, expr: Ascending) -> str:
+        return r" \le ".join(map(self._print, expr.args))
+
+    def _print_Apart(self, expr: Apart) -> str:
+        return self._print(expr.args[0])
+
+    def _print_Listing(self, expr: Listing) -> str:
+        return r", \quad ".join(map(self._print, expr.args))
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         return expr.latex if isinstance(expr, Label) else name_latex(expr.name)
@@ -174,6 +233,29 @@ class Label(sp.Symbol):
 
     def __getnewargs_ex__(self) -> tuple[tuple[str, str], dict[str, Any]]:
         return (self.name, self.latex), {}
+
+
+class Ranked(Label):
+    """A label with a place in products: the higher its rank, the later it comes.
+
+    Ordinary symbols have rank 0, sums 10, and functions 20.
+    """
+
+    __slots__ = ("rank",)
+
+    def __new__(cls, name: str, latex: str | None = None, rank: int = 0) -> Ranked:
+        label: Ranked = super().__new__(cls, name, latex)
+        label.rank = rank
+        return label
+
+    def __getnewargs_ex__(self) -> tuple[Any, dict[str, Any]]:
+        return (self.name, self.latex, self.rank), {}
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return (*super()._hashable_content(), self.latex, self.rank)
+
+    def class_key(self) -> tuple[int, int, str]:
+        return 2 + self.rank // 10, self.rank % 10, "Symbol"
 
 
 def partial(name: str, *xs: sp.Symbol) -> Label:

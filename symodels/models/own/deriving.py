@@ -1,17 +1,169 @@
 """The derivation of a user's model."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import sympy as sp
 
 from symodels.derivation.formulas import Derivation
-from symodels.errors import InputError
 from symodels.models.own import reading
 from symodels.models.own.compiled import implied_orders
+from symodels.models.own.derived import cases, solutions
+from symodels.models.own.derived.pages import Pages, is_free
+from symodels.models.own.derived.sheet import Sheet
+from symodels.models.own.naming import Names, in_time_order
 from symodels.models.own.reading import Range
 from symodels.models.own.written import Written
 from symodels.symbolic import truncation
+from symodels.symbolic.closed import Closer
 from symodels.symbolic.declaration import Declaration
+from symodels.symbolic.document import Section
+from symodels.symbolic.facts import Facts
+from symodels.symbolic.lowering import lower, plain
+from symodels.symbolic.nodes import Growth, Switch, free, rewrite, substitute
+from symodels.symbolic.products import exact
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelDerivation(Derivation):
+    """A `Derivation` that prints in its user's names, with a section for each regime.
+
+    `cost`, `gradient`, `conditions` and `hessian` hold no names or abbreviations. Their integrals
+    are closed where that is possible.
+
+    Attributes
+    ----------
+    cases : tuple of str
+        The conditions of each regime. `derive` takes one of these, or its number from 1.
+    solutions : dict of symbol to expression
+        The first-order conditions that have a closed form, each solved for its decision.
+    before, after : tuples of Section
+        What is printed before the objective, and at the end.
+    """
+
+    user: Names = field(kw_only=True)
+    box: Mapping[sp.Symbol, Range] = field(kw_only=True)
+    #: What must be at most 0 so that the phases that always apply do not run backwards.
+    orders: tuple[sp.Expr, ...] = ()
+    truncated: bool = False
+    selected: int | None = None
+    before: tuple[Section, ...] = ()
+    after: tuple[Section, ...] = ()
+
+    def _ranges(self, *, interior: bool) -> Facts:
+        facts = Facts()
+        for x in self.box:
+            lo, hi = (exact(end) for end in self.box[x].signed(x))
+            strict = interior and x in self.decisions and lo != hi
+            facts = facts.given(x - lo, hi - x, strict=strict)
+        return facts
+
+    @cached_property
+    def _sheet(self) -> Sheet:
+        facts = self._ranges(interior=True)
+        facts = facts.given(*(sp.sign(v) * x for x, v in self.values.items() if v))
+        pairs = zip(self.general.constraints, self.general.gaps, strict=True)
+        limits = [gap for c, gap in pairs if c.rel_op != "==" and gap.is_polynomial()]
+        for gap in (*self.orders, *limits):
+            facts = facts.given(-exact(gap), strict=not free(gap).isdisjoint(self.decisions))
+        return Sheet(self.user, self.name, self.box, facts, truncated=self.truncated)
+
+    @cached_property
+    def _regimes(self) -> list[cases.Regime]:
+        return cases.regimes(self._sheet, self.values)
+
+    @property
+    def cases(self) -> tuple[str, ...]:
+        return tuple(map(cases.label, self._regimes)) if len(self._regimes) > 1 else ()
+
+    def within(self, case: str | int) -> ModelDerivation:
+        """The derivation of one case, whose conditions `lambdify` adds to the constraints."""
+        index = cases.chosen(self._regimes, case)
+        regime = self._regimes[index]
+        gaps = (regime.working(g if negative else -g) for g, negative in regime.sides)
+        implied = (*self.implied, *(sp.Le(gap, 0, evaluate=False) for gap in gaps))
+        found = replace(
+            self, title=f"{self.title}, case {index + 1}", selected=index, implied=implied
+        )
+        vars(found).update(_sheet=self._sheet, _regimes=self._regimes)
+        return found
+
+    @cached_property
+    def declaration(self) -> Declaration:
+        if self.selected is None:
+            return self.general
+        regime = self._regimes[self.selected]
+        return replace(
+            self.general,
+            objective=regime.working(self._sheet.goal),
+            constraints=tuple(
+                c.func(*map(regime.working, c.args), evaluate=False)
+                for c in self._sheet.constraints
+            ),
+        )
+
+    @cached_property
+    def solutions(self) -> dict[sp.Symbol, sp.Expr]:
+        if not is_free(self._sheet) or (self.selected is None and len(self._regimes) > 1):
+            return {}
+        regime = self._regimes[self.selected or 0]
+        found = solutions.each(regime).items()
+        return {x: plain(solutions.complete(best, x, regime)) for x, best in found}
+
+    @cached_property
+    def _pages(self) -> list[Section]:
+        chosen = {
+            i + 1: regime for i, regime in enumerate(self._regimes) if self.selected in (None, i)
+        }
+        model = self.general
+        return Pages(
+            self._sheet,
+            chosen,
+            model.multipliers,
+            self.values,
+            ranges={x: self.box[x].signed(x) for x in self.box},
+            maximize=model.maximize,
+            note=self.note,
+        ).sections()
+
+    def sections(self) -> list[Section]:
+        """The derivation as it is printed."""
+        found = self._pages
+        early = ("Values", "Decisions", "Definitions", "Inventory equations", "Levels")
+        at = max((i for i, section in enumerate(found, 1) if section.heading in early), default=0)
+        return [*found[:at], *self.before, *found[at:], *self.after]
+
+    def _stock(self, phase: str, number: int) -> sp.FunctionClass:
+        return sp.Function(self.user.stocks[phase])
+
+    @cached_property
+    def _closer(self) -> Closer:
+        return Closer()
+
+    def _plain(self, expr: sp.Expr) -> sp.Expr:
+        facts = self._ranges(interior=False)
+        if self.selected is not None:
+            regime = self._regimes[self.selected]
+            sides = (
+                -guard if negative else guard for guard, negative in regime.sides + regime.assumed
+            )
+            facts = facts.given(*map(regime.complete, sides), *(-gap for gap in self.orders))
+        found = self._closer(expr, facts)
+        numbers = {x: sp.Float(value) for x, value in self.values.items()}
+        if not any(substitute(rate, numbers).is_zero for rate in found.nonzero):
+            return plain(found.expr)
+
+        def limit(node: sp.Basic) -> sp.Expr | None:
+            if isinstance(node, Growth) and substitute(node.args[1], numbers).is_zero:
+                n, k, z = node.args
+                return Switch(-(k**2), node, Growth(n, sp.S.Zero, z))
+            return None
+
+        # A closed form would be 0/0 at the model's own values.
+        return plain(rewrite(expr, limit))
 
 
 def derivation(
@@ -23,27 +175,31 @@ def derivation(
     truncate: int | None,
     written: Written | None = None,
     values: Mapping[sp.Symbol, float] | None = None,
-) -> Derivation:
-    if case is not None:
-        raise InputError("this model has no cases; derive it without one.")
-    stated = sp.Tuple(model.objective, *model.constraints, *model.outputs.values())
-    taken = {
-        x.name for x in stated.free_symbols.union(*(p.free_symbols for p in model.phases.values()))
-    }
+) -> ModelDerivation:
+    model = replace(model, phases=in_time_order(model.phases))
+    if truncate:
+        named = Declaration(model.phases, sp.S.Zero, (), outputs=definitions)
+        definitions, written = truncation.truncated(named, truncate).outputs, None
+    user = Names(model, definitions, written)
+    taken = {*user.taken, *definitions, *model.outputs, *model.phases, *(x.name for x in box)}
     name = next(n for n in _names("TP" if model.maximize else "TC") if n not in taken)
     integers = [symbol for symbol, span in box.items() if span.step]
     notes = [f"Derivatives hold {reading.listed(integers)} fixed."] if integers else []
     notes += [truncation.note(truncate)] if truncate else []
-    bounds = {x: box[x].signed(x) for x in model.decisions}
     implied = implied_orders(model, box, usage)
-    return Derivation(
+    found = ModelDerivation(
         model,
         name=name,
         note=" ".join(notes),
         values=values or {},
-        bounds=bounds,
+        bounds={x: box[x].signed(x) for x in model.decisions},
         implied=tuple(sp.Le(gap, 0, evaluate=False) for gap in implied),
+        user=user,
+        box=dict(box),
+        orders=tuple(lower(p.start - p.end) for n, p in model.phases.items() if usage[n] == 1),
+        truncated=bool(truncate),
     )
+    return found if case is None else found.within(case)
 
 
 def _names(stem: str) -> Iterable[str]:
