@@ -15,6 +15,7 @@ from symodels.analysis.dials import Dials
 from symodels.contract import Solution, Solvable
 from symodels.errors import AccuracyWarning, InputError, excerpt, suggestion
 from symodels.files.plain import to_json
+from symodels.progress import progress
 from symodels.symbolic.grammar import normalise
 
 STEPS = (-50, -25, 25, 50)
@@ -59,7 +60,8 @@ class Study:
     @cached_property
     def _outcomes(self) -> dict[tuple[str, float], Trial]:
         outcomes = {}
-        with warnings.catch_warnings():
+        total = len(self.names) * len(self.steps)
+        with warnings.catch_warnings(), progress("varying", total) as advance:
             warnings.simplefilter("ignore", AccuracyWarning)  # the row's status says so
             for name in self.names:
                 for step in self.steps:
@@ -72,6 +74,7 @@ class Study:
                             {},
                             message=str(error).removeprefix(f"{self.problem.inputs.source}: "),
                         )
+                    advance()
         return outcomes
 
     @cached_property

@@ -18,6 +18,7 @@ from sympy.printing.numpy import SciPyPrinter
 
 from symodels.errors import InputError
 from symodels.symbolic.calculus import diff
+from symodels.symbolic.gather import separated
 from symodels.symbolic.nodes import (
     Comb,
     Held,
@@ -25,6 +26,7 @@ from symodels.symbolic.nodes import (
     Switch,
     corners,
     curves,
+    free,
     measure,
     rewrite,
     rough_powers,
@@ -136,7 +138,7 @@ class _Writer:
                 self.names[x] = self.identifier(x.name)
             fs = [measure(node.args[0])[1] for node in group]
             if weight is None:
-                call = self.integrals(fs, x, lo, hi, nesting, lines)
+                call = self.integrals(fs, x, lo, hi, nesting, lines, variable)
             else:
                 call = self.sums(fs, weight, x, lo, hi, nesting, lines)
             lines.append(f"[{', '.join(self.names[results[node]] for node in group)}] = {call}")
@@ -170,6 +172,7 @@ class _Writer:
         hi: sp.Expr,
         nesting: int,
         lines: list[str],
+        outer: sp.Symbol | None,
     ) -> str:
         """The call that integrates the functions. What it needs is added to `lines`."""
         together = sp.Tuple(*fs)
@@ -182,6 +185,10 @@ class _Writer:
         call = [self.function("integrands", fs, x, nesting, lines), span]
         for option, codes in (("cuts", cuts), ("powers", rest[len(known) :])):
             call += [f"{option}=[{', '.join(codes)}]"] * bool(codes)
+        for end, moving, fixed in (("lo", lo, hi), ("hi", hi, lo)):
+            alone = moving == outer and outer not in free(sp.Tuple(fixed, *known, *powers))
+            if alone and powers and all(len(separated(f, x, moving) or ()) == 1 for f in fs):
+                call.append(f'moving="{end}"')
         return f"rule.integrate({', '.join(call)})"
 
     def sums(

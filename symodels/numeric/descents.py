@@ -203,8 +203,7 @@ class _Newton:
     def __init__(self, piece: Piece, x: Array, caution: Array, last: Array) -> None:
         """`caution` shortens the step. `last` is the length of the one before, if taken whole."""
         self.piece, self.x, self.caution = piece, x, caution
-        self.value, gradient = piece.first(x)
-        hessian, lagrangian = piece.second(x)
+        self.value, gradient, hessian, lagrangian = piece.second(x)
         self.size, self.scale = size, scale = measures(piece, x, self.value, gradient, hessian)
         self.slope = gradient * scale / size[:, None]
         self.finite = np.isfinite(self.slope).all(axis=1)

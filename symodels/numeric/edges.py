@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,12 +21,22 @@ def inside_singular_faces(
     if not n:
         return bounds
     moved = bounds + [[1e-12], [-1e-12]] * np.maximum(np.abs(bounds), np.minimum(hi - lo, 1))
-    places = np.array([bounds, moved])[:, :, None, None]
-    faces = np.where(np.eye(n, dtype=bool)[:, None], places, x).reshape(-1, n)
-    value, gradient = located(np.tile(choice, (4 * n, 1)), faces).first(faces)
-    defined = np.isfinite(value) & np.isfinite(gradient).all(axis=1)
-    on, near = defined.reshape(2, 2, n, count).sum(axis=3)
-    return np.where((hi > lo) & (np.abs(moved) < FAR / 2) & (on < near / 2), moved, bounds)
+
+    def defined(places: Array, sides: Array, axes: Array) -> Array:
+        on = (axes[:, None] == np.arange(n))[:, None]
+        faces = np.where(on, places[sides, axes][:, None, None], x).reshape(-1, n)
+        piece = located(np.tile(choice, (len(axes), 1)), faces)
+        value, gradient = replace(piece, rule=replace(piece.rule, level=0)).first(faces)
+        return (
+            (np.isfinite(value) & np.isfinite(gradient).all(axis=1)).reshape(-1, count).sum(axis=1)
+        )
+
+    sides, axes = np.nonzero((hi > lo) & (np.abs(moved) < FAR / 2))
+    if len(axes) and (poor := (on := defined(bounds, sides, axes)) < count / 2).any():
+        sides, axes = sides[poor], axes[poor]
+        better = on[poor] < defined(moved, sides, axes) / 2
+        bounds[sides[better], axes[better]] = moved[sides[better], axes[better]]
+    return bounds
 
 
 def pushed_outwards(start: Point) -> Point | None:

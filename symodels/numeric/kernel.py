@@ -11,7 +11,7 @@ import sympy as sp
 
 from symodels.numeric.codegen import IMPORTS, source
 from symodels.numeric.runtime import Array, Rule, unit_rule
-from symodels.symbolic.nodes import depth, free
+from symodels.symbolic.nodes import Computed, Int, depth, free, walk
 
 Values = Mapping[str, Any]
 
@@ -43,6 +43,7 @@ class Kernel:
         self.names = [symbol.name for symbol in symbols]
         self.depth = depth(together)
         self.source = source(name, symbols, self.expressions)
+        self._running = self.depth == 2 and "moving=" in self.source
         namespace: dict[str, Any] = {}
         # The source holds printed expressions and made-up identifiers, never a user's text.
         exec(compile(IMPORTS + self.source, f"<symodels {name}>", "exec"), namespace)
@@ -111,13 +112,48 @@ class Kernel:
 
     def _chunk(self, rule: Rule) -> int:
         nodes = len(unit_rule(rule.level, self.depth > 1)[0]) * (1 + min(len(rule.mesh), 3))
-        return max(1, _CHUNK_NODES // nodes**self.depth)
+        cheap = rule.runs and self._running
+        return max(1, _CHUNK_NODES // nodes**self.depth * (4 if cheap else 1))
 
     def _fill(self, result: Array, args: Sequence[Any], rule: Rule) -> None:
         if rule.needs:
             args, rule = args[: len(self.names)], rule.given(*args[len(self.names) :])
         for i, value in enumerate(self._function(*args, rule, result.ndim - 1)):
             result[i] = value
+
+
+def set_apart(
+    expressions: Sequence[sp.Expr], chosen: Callable[[sp.Expr], bool]
+) -> tuple[dict[sp.Expr, sp.Dummy], list[sp.Expr]]:
+    """A stand-in for each `chosen` outermost integral, and the expressions in terms of those."""
+    nodes = walk(sp.Tuple(*expressions), into_integrals=False)
+    found = (node for node in nodes if isinstance(node, Int | Computed) and chosen(node))
+    stand_ins = {node: sp.Dummy(f"integral {i} ") for i, node in enumerate(found)}
+    return stand_ins, [sp.S(e).xreplace(stand_ins) for e in expressions]
+
+
+class Sparing:
+    """A `Kernel` that computes each nested integral once for the points that share its values.
+
+    Such an integral is most of the cost, and often depends on few of the decisions.
+    """
+
+    def __init__(self, expressions: Sequence[sp.Expr]) -> None:
+        stand_ins, outer = set_apart(expressions, lambda node: depth(node) > 1)
+        self._nested, self._outer = Kernel([*stand_ins]), Kernel(outer)
+        self._names = [symbol.name for symbol in stand_ins.values()]
+
+    def __call__(self, values: Values, rule: Rule) -> Array:
+        moving = [name for name in self._nested.names if np.ndim(values[name])]
+        if not moving:
+            found = self._nested(values, rule)
+        else:
+            columns = np.column_stack([values[name] for name in moving])
+            rows = np.ascontiguousarray(columns, float).view(f"V{8 * len(moving)}").ravel()
+            _, first, back = np.unique(rows, return_index=True, return_inverse=True)
+            distinct = dict(zip(moving, columns[first].T, strict=True))
+            found = self._nested({**values, **distinct}, rule)[:, back]
+        return self._outer({**values, **dict(zip(self._names, found, strict=True))}, rule)
 
 
 def select(values: Values, index: Any) -> dict[str, Any]:

@@ -57,24 +57,20 @@ class Point:
     ignored: tuple[int, ...] = ()
 
     @cached_property
-    def _first(self) -> tuple[Array, Array]:
-        return self.piece.first(self.x)
+    def _derivatives(self) -> tuple[Array, Array, Array, Callable[[Array], Array]]:
+        return self.piece.second(self.x)
 
     @property
     def value(self) -> float:
-        return float(self._first[0])
+        return float(self._derivatives[0])
 
     @property
     def gradient(self) -> Array:
-        return self._first[1]
-
-    @property
-    def finite(self) -> bool:
-        return bool(np.isfinite(self.value) and np.isfinite(self.gradient).all())
+        return self._derivatives[1]
 
     @cached_property
-    def _hessians(self) -> tuple[Array, Callable[[Array], Array]]:
-        return self.piece.second(self.x)
+    def finite(self) -> bool:
+        return bool(np.isfinite(self.value) and np.isfinite(self.gradient).all())
 
     @cached_property
     def size(self) -> float:
@@ -88,7 +84,7 @@ class Point:
 
     @cached_property
     def _measures(self) -> tuple[Array, Array]:
-        return measures(self.piece, self.x, *self._first, self._hessians[0])
+        return measures(self.piece, self.x, *self._derivatives[:3])
 
     @cached_property
     def unit(self) -> Array:
@@ -151,7 +147,7 @@ class Point:
     def multipliers(self) -> Array:
         return self._weights * self.size / self.norms
 
-    @property
+    @cached_property
     def residual(self) -> float:
         slope = self.gradient * self.scale / self.size + self._weights @ self._normals
         return worst(np.abs(slope))
@@ -164,7 +160,7 @@ class Point:
     @cached_property
     def hessian(self) -> Array:
         """The Lagrangian's Hessian."""
-        return self._hessians[1](self.multipliers[: len(self.piece.program.rows)])
+        return self._derivatives[3](self.multipliers[: len(self.piece.program.rows)])
 
     @cached_property
     def _reduced(self) -> tuple[Array, Array]:
@@ -175,7 +171,7 @@ class Point:
         _, singular, vectors = np.linalg.svd(self._normals[self.working])
         return scaled, vectors[np.count_nonzero(singular > 1e-10) :].T
 
-    @property
+    @cached_property
     def curvature(self) -> float | None:
         hessian, basis = self._reduced
         return float(least_curvature(basis.T @ hessian @ basis, 1e-7)) if basis.size else None

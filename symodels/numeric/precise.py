@@ -7,7 +7,7 @@ import threading
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -16,14 +16,14 @@ import numpy as np
 import sympy as sp
 
 from symodels.errors import InputError
-from symodels.numeric.kernel import Kernel
+from symodels.numeric.kernel import Kernel, set_apart
+from symodels.numeric.rounding import Rounding
 from symodels.numeric.runtime import Array, Rule
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.gather import separated
 from symodels.symbolic.nodes import (
     CACHE_SIZE,
     Comb,
-    Computed,
     Curve,
     Growth,
     Held,
@@ -35,7 +35,6 @@ from symodels.symbolic.nodes import (
     free,
     measure,
     rough_powers,
-    walk,
 )
 
 MAX_DIGITS = 200
@@ -209,12 +208,25 @@ class Careful:
     """
 
     def __init__(self, expressions: Sequence[sp.Expr]) -> None:
-        nodes = walk(sp.Tuple(*expressions), into_integrals=False)
-        integrals = [node for node in nodes if isinstance(node, Int | Computed)]
-        self._stand_ins = {node: sp.Dummy() for node in integrals}
-        self._integrals = Kernel(integrals)
-        self._functions = [_function(sp.S(e).xreplace(self._stand_ins)) for e in expressions]
+        self._stand_ins, self._outer = set_apart(expressions, lambda node: True)
+        self._integrals = Kernel([*self._stand_ins])
         self._names = [symbol.name for symbol in free(sp.Tuple(*expressions))]
+
+    @cached_property
+    def _functions(self) -> list[Callable[[_Scope], Any]]:
+        return [*map(_function, self._outer)]
+
+    @cached_property
+    def _rounding(self) -> Rounding:
+        return Rounding(self._outer)
+
+    @np.errstate(all="ignore")
+    def in_floats(self, values: Mapping[str, Any], rule: Rule) -> tuple[Array, Array]:
+        """The values at one point without the many digits, and bounds on what that loses."""
+        integrals = self._integrals(values, rule) if self._stand_ins else ()
+        return self._rounding(
+            {**values, **dict(zip(self._stand_ins.values(), integrals, strict=True))}
+        )
 
     def __call__(self, values: Mapping[str, Any], rule: Rule) -> Array:
         given = [*(values[name] for name in self._names), *self._integrals(values, rule)]

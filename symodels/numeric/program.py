@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symodels.numeric.kernel import Kernel, select
+from symodels.numeric.kernel import Kernel, Sparing, select
 from symodels.numeric.moments import Moments
 from symodels.numeric.runtime import FINEST_LEVEL, Array, Rule
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.declaration import Declaration
-from symodels.symbolic.nodes import Int, Switch, depth, free, is_removable, walk
+from symodels.symbolic.nodes import Computed, Int, Switch, depth, free, is_removable, walk
 
 Compiled = Callable[[Mapping[str, Any], Rule], Array]
 
@@ -103,7 +103,9 @@ class Program:
         total, length = self.model.ratio
         terms = [t for t in sp.Add.make_args(total) if depth(t) or self.compiler is Kernel]
         size = sp.Add(*(Switch(term, -term, term) for term in terms)) / length
-        return self._compiled([self.sign * self.model.value, size])
+        sparing = self.compiler is Kernel and depth(total) > 1 and not total.has(Computed)
+        compiler = Sparing if sparing else self.compiler
+        return compiler(self.flagged([self.sign * self.model.value, size]))
 
     @cached_property
     def first(self) -> Compiled:
@@ -125,9 +127,9 @@ class Program:
 
     @cached_property
     def second(self) -> tuple[Compiled, Array]:
-        """The entries that are not 0 in the Hessians' upper triangles, and their three indices.
+        """What `first` has, then the Hessians' upper triangles; and those entries' three indices.
 
-        The objective's Hessian comes first, then each row's.
+        The objective's Hessian comes first, then each row's. Entries that are 0 are left out.
         """
         x = self.model.decisions
         pairs = [(i, j) for i in range(len(x)) for j in range(i, len(x))]
@@ -135,7 +137,10 @@ class Program:
         for k, row in enumerate(self.slopes, 1):
             entries |= {(k, i, j): diff(row[i], x[j]) for i, j in pairs if x[j] in free(row[i])}
         entries = {place: entry for place, entry in entries.items() if entry != 0}
-        return self._compiled([*entries.values()]), np.array([*entries], int).reshape(-1, 3).T
+        first = [self.sign * e for e in (self.model.value, *self.model.gradient)]
+        return self._compiled([*first, *entries.values()]), np.array([*entries], int).reshape(
+            -1, 3
+        ).T
 
 
 def _guards(
@@ -255,13 +260,14 @@ class Piece:
             rows, slopes = rows.clip(-1e150, 1e150), np.where(np.isfinite(slopes), slopes, 0.0)
         return rows, slopes
 
-    def second(self, x: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """The objective's Hessian, and the Lagrangian's as a function of the rows' multipliers.
+    def second(self, x: Array) -> tuple[Array, Array, Array, Callable[[Array], Array]]:
+        """The value, gradient and Hessian, and the Lagrangian's Hessian for given multipliers.
 
-        What is singular is 0.
+        What is singular in a Hessian is 0.
         """
         function, (k, i, j) = self.program.second
-        found = self._call(function, x, timed=True)
+        every = self._call(function, x, timed=True)
+        found = every[..., 1 + x.shape[-1] :]
         found, own = np.where(np.isfinite(found), found, 0.0), np.count_nonzero(k == 0)
         hessian = np.zeros((*x.shape, x.shape[-1]))
         hessian[..., i[:own], j[:own]] = hessian[..., j[:own], i[:own]] = found[..., :own]
@@ -276,4 +282,4 @@ class Piece:
             np.add.at(upper, (..., i[own:], j[own:]), np.where(i == j, 0.5, 1.0)[own:] * bends)
             return hessian + upper + upper.swapaxes(-1, -2)
 
-        return hessian, lagrangian
+        return every[..., 0], every[..., 1 : 1 + x.shape[-1]], hessian, lagrangian

@@ -29,6 +29,8 @@ class Searching(Protocol):
     exhaustive: bool
     unfinished: bool
 
+    @property
+    def runs_away(self) -> bool: ...
     def samples(self) -> tuple[Array, Array, Array]: ...
     def placed(self, choice: Array, x: Array) -> tuple[Piece, Array, Array]: ...
     def starts_at(self, choice: Array, x: Array) -> list[Start]: ...
@@ -38,6 +40,8 @@ class Searching(Protocol):
 def explore(search: Searching) -> Steps:
     """Restart in rounds, which grow with the dimension and with the valleys found so far."""
     n, best = len(search.lo), search.found[0]
+    if search.runs_away:
+        return
     yield from search.descend(_across(search, best))
     many_regimes = bool(search.program.guards) and not search.exhaustive
     if not (_valleys(search) or many_regimes or _gained(search, best)):
@@ -61,12 +65,13 @@ def explore(search: Searching) -> Steps:
             yield from search.descend(_across(search, search.found[0]))
         idle = 0 if _gained(search, best) else idle + 1
         search.unfinished = _valleys(search, many_regimes) > before or not idle
-        if idle > min(2 + n // 2, 8) or not search.unfinished:
+        if idle > min(2 + n // 2, 8) or not search.unfinished or search.runs_away:
             return
 
 
 def _gained(search: Searching, best: Candidate) -> bool:
-    return search.found[0].merit < best.merit - 1e-9 * best.size
+    new = search.found[0]
+    return new.merit < best.merit - (1e-9 if new.settled else 1e-3) * best.size
 
 
 def _valleys(search: Searching, with_first: bool = False) -> int:

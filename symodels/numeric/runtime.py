@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 _GAUSS_NODES = (10, 14, 32)
+#: The nodes between two neighbours of a graded rule, in a running integral.
+_CELL_NODES = (5, 6, 9)
 FINEST_LEVEL = 5
 
 
@@ -62,6 +64,9 @@ def _inverse_factorials(n: int) -> list[float]:
 def primitive(q: Any, z: Any) -> Any:
     """A primitive of ``z**(q - 1)``."""
     if np.ndim(q) == 0:
+        if q > 0 and np.size(z) > 500 and not z.all():
+            # A power of 0 takes NumPy several times as long as any other.
+            return np.power(z, q, out=np.zeros(z.shape), where=z != 0) / q
         return np.power(z, q) / q if q != 0 else np.log(z)
     return np.where(q == 0, np.log(z), np.power(z, q) / q)
 
@@ -79,8 +84,7 @@ def choose(test: Array, chosen: Callable[[], Any], otherwise: Callable[[], Any])
 def unit_rule(level: int, graded: bool) -> tuple[Array, Array]:
     """Nodes and weights on [0, 1]: Gauss-Legendre, or tanh-sinh for singular ends."""
     if not graded and level < len(_GAUSS_NODES):
-        nodes, weights = np.polynomial.legendre.leggauss(_GAUSS_NODES[level])
-        return (nodes + 1) / 2, weights / 2
+        return _gauss(_GAUSS_NODES[level])
     step = (1 / 4, 1 / 6, 1 / 10, 1 / 16, 1 / 28, 1 / 48)[level]
     # Floats resolve 0 far better than 1, and a finer rule must see what a coarser one cut off.
     tau = step * np.arange(-round(min(4.25 + level / 2, 5.75) / step), round(3.1 / step) + 1)
@@ -98,6 +102,9 @@ class Rule:
         From 0 to `FINEST_LEVEL`; each level has more nodes than the one before.
     mesh : ascending array
         Points at which every integral is split, besides its own breakpoints.
+    running : bool
+        Whether an inner integral up to the outer variable may be summed from node to node, which
+        is ten times as quick. The finer levels never do so, and so they can check it.
     """
 
     #: The names of the values that `given` takes, if the rule differs from item to item.
@@ -105,9 +112,14 @@ class Rule:
 
     level: int = 0
     mesh: Array = field(default_factory=lambda: np.empty(0))
+    running: bool = field(default=False, kw_only=True)
+
+    @property
+    def runs(self) -> bool:
+        return self.running and self.level < len(_CELL_NODES)
 
     def finer(self) -> Rule:
-        return Rule(self.level + 1, self.mesh)
+        return Rule(self.level + 1, self.mesh, running=self.running)
 
     def given(self, *values: Any) -> Rule:
         """The rule for the items that have these values."""
@@ -121,14 +133,20 @@ class Rule:
         ndim: int,
         cuts: Sequence[Any] = (),
         powers: Sequence[Any] = (),
+        moving: Literal["lo", "hi", None] = None,
     ) -> list[Array]:
         """Integrate several functions at once, over arrays of limits.
 
         The nodes run along a new first axis, in front of the `ndim` axes of the caller, so
         that the caller's arrays broadcast against them at any depth of nesting. The nodes are
-        graded unless all the integrands' `powers` are whole numbers.
+        graded unless all the integrands' `powers` are whole numbers. `moving` names the limit
+        that is the outer variable, if each integrand is a function of it times one of its own.
         """
         graded = bool(powers) and any(np.any((p < 0) | (p != np.round(p))) for p in powers)
+        if moving and graded and self.runs and all(np.all(p >= 0) for p in powers):
+            nodes, fixed, sign = (lo, hi, -1) if moving == "lo" else (hi, lo, 1)
+            if found := _running(integrands, nodes, fixed, cuts, self.level):
+                return [sign * total for total in found]
         edges = self._edges(lo, hi, ndim, cuts) if len(cuts) or len(self.mesh) else None
         left, width = (lo, hi - lo) if edges is None else (edges[:-1], edges[1:] - edges[:-1])
         nodes, weights = unit_rule(self.level, graded)
@@ -175,6 +193,46 @@ class Rule:
             edges = edges[: (edges < high).sum(axis=0).max() + 1]
         backward = hi < lo
         return np.where(backward, edges[::-1], edges) if np.count_nonzero(backward) else edges
+
+
+@cache
+def _gauss(count: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return (nodes + 1) / 2, weights / 2
+
+
+def _running(
+    integrands: Callable[[Array], Sequence[Array]],
+    x: Array,
+    fixed: Any,
+    cuts: Sequence[Any],
+    level: int,
+) -> list[Array] | None:
+    """The integrals from `fixed` to each of an outer rule's nodes `x`, summed cell by cell.
+
+    None unless the nodes set off from `fixed` and close in on each cut, and all stays finite.
+    """
+    slack, each = 1e-12 * np.abs(x[-1] - x[0]), len(unit_rule(level, True)[0])
+    forward = np.all(np.abs(x[0] - fixed) <= slack)
+    if len(x) % each or not (forward or np.all(np.abs(x[-1] - fixed) <= slack)):
+        return None
+    # The panels' nodes take turns along the axis.
+    order = np.arange(len(x)).reshape(each, -1).T.ravel()[:: 1 if forward else -1]
+    back = np.argsort(order)
+    start = x[np.append(order[0], order[:-1])[back]]
+    width, (nodes, weights) = x - start, _gauss(_CELL_NODES[level])
+    for cut in cuts:
+        if np.any(((cut - start) * (x - cut) > 0) & (np.abs(width) > slack)):
+            return None
+    # Each node's own factor shows in the integrand's value at one point that all nodes share.
+    points = start + width * np.append(nodes, 0.0).reshape(-1, *(1,) * x.ndim)
+    points[-1] = 0.47 * x[0] + 0.53 * x[-1]
+    found = []
+    for values in integrands(points):
+        cells = np.where(width == 0, 0.0, width * _mean(values[:-1], weights) / values[-1])
+        total = np.cumsum(cells[order], axis=0)[back]
+        found.append(np.where(total == 0, 0.0, total * values[-1]))
+    return found if all(np.isfinite(total).all() for total in found) else None
 
 
 def _mean(values: Array, weights: Array) -> Array:

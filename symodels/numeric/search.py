@@ -66,6 +66,14 @@ class Search:
         self._tried: set[tuple[Whole, Whole]] = set()
         self._crossed: set[Candidate] = set()
 
+    @property
+    def runs_away(self) -> bool:
+        """Whether the best descent fell far below every sample without coming to a floor."""
+        deep = [c for c in self.found[:1] if c.value < -1e7 * self.typical]
+        return any(
+            not c.settled or np.abs(c.point.gradient * c.x).sum() > 1e11 * c.size for c in deep
+        )
+
     def piece(self, choice: Array | Sequence[int], sides: Array | Sequence[int]) -> Piece:
         """One regime and choice of integers, or one of each for every point of a batch."""
         chosen = dict(zip(self.integers, np.array(choice, dtype=float).T, strict=True))
@@ -204,8 +212,9 @@ class Search:
         piece = replace(self.piece(np.array(choices), np.array(sides)), rule=rule or self.rule)
         ends = yield piece, np.array(x)
         merits, finer, stalled = ends.value + ends.doubt, Found(), Found()
-        order = np.argsort(np.where(ends.feasible, merits, np.inf), kind="stable").tolist()
-        least = min([merits[order[0]], *(c.merit for c in self.found[:1])])
+        ranks = np.where(ends.feasible & np.isfinite(merits), merits, np.inf)
+        order = np.argsort(ranks, kind="stable").tolist()
+        least = min([ranks[order[0]], *(c.merit for c in self.found[:1])])
         hopeless = ends.value - ends.doubt > least + ends.size
         coarse = ~holds("quadrature_error", 10 * ends.error) & ~hopeless
         coarse &= piece.rule.level < self.program.finest
@@ -231,6 +240,8 @@ class Search:
         """Give SLSQP the best of the descents that did not settle, and each regime's best."""
         for rank, candidate in enumerate(stalled):
             group = self.known.groups.get((candidate.choice, candidate.sides), [])
+            if self.runs_away:
+                break
             leads = all(candidate.merit < other.merit for other in group)
             best = not self.found or candidate.merit < self.found[0].merit
             if (

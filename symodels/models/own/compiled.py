@@ -23,7 +23,7 @@ from symodels.numeric.runtime import FINEST_LEVEL, Array, Rule
 from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.gather import gather
 from symodels.symbolic.lowering import lower
-from symodels.symbolic.nodes import Switch, free, walk
+from symodels.symbolic.nodes import Switch, depth, free, walk
 from symodels.symbolic.phase import Phase, as_run_out, brief, t
 
 _NO_MESH = np.empty(0)
@@ -87,6 +87,8 @@ class Compiled:
 
     def cancels(self, point: Point) -> bool:
         """Whether rounding spoils the objective, its gradient or a constraint at a point."""
+        if self._rounds_well(point):
+            return False
         exact = replace(point.piece, program=self.careful)
         (value, gradient), (rows, slopes) = exact.first(point.x), exact.limits(point.x)
         size = abs(float(value)) + (point.size - abs(point.value))
@@ -97,20 +99,38 @@ class Compiled:
         ]
         return bool(np.nanmax([0, *errors]) > 1e-9)
 
+    def _rounds_well(self, point: Point) -> bool:
+        """Whether bounds on the rounding errors already show that nothing `cancels`."""
+        values, rule, count = (
+            point.piece.named(point.x, timed=True),
+            point.piece.rule,
+            len(self.program.rows),
+        )
+        first, limits = self.careful.first, self.careful.limits[0]
+        assert isinstance(first, Careful) and isinstance(limits, Careful)
+        errors = first.in_floats(values, rule)[1] * np.append(10, point.scale) / point.size
+        sizes = np.abs(point.rows[0][:count]) + np.abs(point.rows[1][:count]) @ point.unit
+        gaps = 10 * relative(limits.in_floats(values, rule)[1][:count], sizes)
+        return worst(np.append(errors, gaps)) <= 1e-9
+
     def phases_at(self, values: Values) -> dict[str, Phase]:
         """The phases that apply to a plan and can be computed from its values."""
         return {
             name: phase
             for name, phase in self.declaration.phases.items()
             if all(s.name in values for s in phase.free_symbols)
-            and not phase.rate.atoms(sp.core.function.AppliedUndef)
+            and _has_formula(phase)
             and (self.usage[name].is_number or kernel(self.usage[name])(values)[0] > 0)
         }
 
+    @cached_property
+    def _sums(self) -> list[sp.Tuple]:
+        limits = (node.limits for node in walk(self.stated) if isinstance(node, sp.Sum))
+        return list(dict.fromkeys(limit for group in limits for limit in group))
+
     def terms(self, values: Values) -> Iterator[dict[str, float]]:
         """The values within each term of the model's sums, whose phases repeat."""
-        limits = (node.limits for node in walk(self.stated) if isinstance(node, sp.Sum))
-        for i, lo, hi in dict.fromkeys(limit for group in limits for limit in group):
+        for i, lo, hi in self._sums:
             if all(symbol.name in values for symbol in lo.free_symbols | hi.free_symbols):
                 first, last = kernel(lo, hi)(values)
                 yield from ({**values, i.name: k} for k in np.arange(first, last + 0.5))
@@ -163,6 +183,17 @@ def _closed(constraint: sp.Rel, continuous: Sequence[sp.Symbol]) -> sp.Rel:
 
 
 @lru_cache(256)
+def _has_formula(phase: Phase) -> bool:
+    return not phase.rate.atoms(sp.core.function.AppliedUndef)
+
+
+@lru_cache(256)
+def _careful(expr: sp.Expr) -> tuple[Careful, int]:
+    require_computable(expr, ())
+    return Careful([lower(expr)]), depth(lower(expr))
+
+
+@lru_cache(256)
 def _balance(phase: Phase) -> tuple[sp.Expr, ...]:
     times = (phase.start, phase.end, (phase.start + phase.end) / 2)
     return (*map(phase.at, times), phase.integral(phase.rate))
@@ -190,12 +221,15 @@ def implied_orders(
 
 def value_of(expr: sp.Expr, values: Mapping[str, float], mesh: Array = _NO_MESH) -> float:
     """An expression's value, with the quadrature refined until it settles."""
-    require_computable(expr, ())
-    compiled = kernel(expr)
-    function = Careful(compiled.expressions)
-    last = function(values, Rule(1, mesh))[0]
-    for level in range(2, FINEST_LEVEL + 1 if compiled.depth < 3 else 4):
-        value = function(values, Rule(level, mesh))[0]
+    function, nesting = _careful(expr)
+
+    def at(level: int) -> float:
+        (value,), (error,) = function.in_floats(values, Rule(level, mesh))
+        return value if error < 1e-13 * abs(value) else function(values, Rule(level, mesh))[0]
+
+    last = at(1)
+    for level in range(2, FINEST_LEVEL + 1 if nesting < 3 else 4):
+        value = at(level) if nesting else last
         if holds("quadrature_error", abs(value - last) / max(abs(value), 1e-3)):
             break
         last = value

@@ -153,6 +153,7 @@ class Judge:
     def _checks(self, best: Candidate, x: Array) -> Checks:
         rule, finest = best.point.piece.rule, self.program.finest
         fine = Point(replace(best.point.piece, rule=rule.finer()), best.point.x)
+        fine = fine if self.program.depth else best.point
         values = best.point.piece.named(x)
         return Checks(
             residual=fine.residual,

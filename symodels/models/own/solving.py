@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import mpmath as mp
@@ -14,7 +17,7 @@ from symodels.errors import InputError
 from symodels.models.own.compiled import Compiled
 from symodels.models.own.judging import Judge
 from symodels.models.own.mesh import peaks
-from symodels.models.own.reading import decimal
+from symodels.models.own.reading import Range, decimal
 from symodels.models.own.result import BySymbol, ModelResult
 from symodels.models.own.signs import wrong_signs
 from symodels.numeric import precise
@@ -32,17 +35,36 @@ from symodels.symbolic.lowering import lower
 
 Starts = Sequence[Mapping[str, float]] | None
 
+_AHEAD = ContextVar[dict[Any, ModelResult | InputError] | None]("searched ahead", default=None)
+
 
 def solve(compiled: Compiled, given: Mapping[sp.Symbol, Any], starts: Starts = None) -> ModelResult:
     """Search the box, and again with more digits or finer quadrature if the first was misled.
 
     With `starts`, each a number for every decision by name, only descend from those.
     """
-    with progress("searching"):
-        [result] = solve_all(compiled, [given], starts)
+    result = None if starts else (_AHEAD.get() or {}).pop((compiled, *given.items()), None)
+    if result is None:
+        with progress("searching"):
+            [result] = solve_all(compiled, [given], starts)
     if isinstance(result, InputError):
         raise result
     return result
+
+
+@contextmanager
+def searched_ahead(groups: Mapping[Compiled, Sequence[Mapping[sp.Symbol, Any]]]) -> Iterator[None]:
+    """Search these rows of numbers together, and let `solve` hand out the results inside."""
+    results = {
+        (compiled, *given.items()): result
+        for compiled, rows in groups.items()
+        for given, result in zip(rows, solve_all(compiled, rows), strict=True)
+    }
+    token = _AHEAD.set(results)
+    try:
+        yield
+    finally:
+        _AHEAD.reset(token)
 
 
 def solve_all(
@@ -70,8 +92,11 @@ def _searched(
     values = {symbol.name: value for symbol, value in numbers.items()}
     spans = compiled.box.items()
     integers = {s.name: span.integers(s, numbers) for s, span in spans if span.step}
-    lo, hi = np.reshape([span.ends(s, numbers) for s, span in spans if not span.step], (-1, 2)).T
-    means: tuple[Program, Rule] | None = compiled.program, Rule(1)
+    ends = [
+        _ends(s, span, *(numbers[x] for x in _named(span))) for s, span in spans if not span.step
+    ]
+    lo, hi = np.reshape(ends, (-1, 2)).T
+    means: tuple[Program, Rule] | None = compiled.program, Rule(1, running=True)
     while means:
         search = Search(means[0], values, (lo, hi), integers, means[1])
         judge = Judge(compiled, search)
@@ -93,6 +118,16 @@ def _searched(
     return judge
 
 
+@lru_cache(256)
+def _named(span: Range) -> list[sp.Symbol]:
+    return sorted(span.lo.free_symbols | span.hi.free_symbols, key=str)
+
+
+@lru_cache(256)
+def _ends(symbol: sp.Symbol, span: Range, *numbers: float) -> tuple[float, float]:
+    return span.ends(symbol, dict(zip(_named(span), numbers, strict=True)))
+
+
 def _better_means(judge: Judge, point: Point) -> tuple[Program, Rule] | None:
     """The program and the rule to search again with, if its best point shows it was misled."""
     compiled, program, rule = judge.compiled, judge.program, judge.search.rule
@@ -101,7 +136,7 @@ def _better_means(judge: Judge, point: Point) -> tuple[Program, Rule] | None:
     if not 0 < program.depth < 3 or rule.level > 1:
         return None
     if not len(rule.mesh) and len(mesh := peaks(compiled, point.piece.named(point.x))):
-        return program, Rule(1, mesh)
+        return program, replace(rule, mesh=mesh)
     missed = not holds("quadrature_error", judge.quadrature_error(point))
     if missed and point.piece.rule.level < program.finest:
         return program, Rule(3, rule.mesh)
