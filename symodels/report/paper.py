@@ -13,7 +13,7 @@ from symodels.report.mathml import equation, mathml
 from symodels.symbolic.document import Line
 
 _FAILED = ("refuted", "differs")
-_SEARCHED = "The plan comes from a search of the whole range, and passes its checks."
+_SEARCHED = "The plan is the best that a search of the ranges found, and it passes its checks."
 _VERBS = {"refuted": "is refuted", "differs": "differs"}
 
 
@@ -62,6 +62,8 @@ def _sureness(result: Solution) -> str:
     if certificate is None:
         return f"{_SEARCHED} No proof was asked for; solve with certify to look for one."
     sentence = certificate.sentence(result.objective[0]).rstrip(".")
+    sentence = sentence.replace("proved global", "proved to be the global optimum")
+    sentence = sentence.replace("the best found, not", "not")
     scope = "In the truncated model, it" if result.truncate else "It"
     return f"{scope} is {sentence}." + f" {_SEARCHED}" * (not certificate.proved)
 

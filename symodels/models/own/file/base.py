@@ -8,6 +8,8 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any, ClassVar, Self
 
+import sympy as sp
+
 from symodels.core.problem import build
 from symodels.errors import InputError, excerpt, located, suggestion
 from symodels.inputs.checked import Frozen, Inputs, frozen
@@ -22,6 +24,8 @@ from symodels.models.own.model import Model
 from symodels.models.own.problem import ModelProblem
 from symodels.models.own.result import ModelResult
 from symodels.symbolic.grammar import normalise
+
+MAX_TERMS = 10_000
 
 
 class Part(Key):
@@ -52,7 +56,7 @@ def names_of(keys: Mapping[str, Any]) -> Names:
 @lru_cache(64)
 def _builder(names: Names, signs: Frozen) -> Builder:
     names.check(signs)
-    return Builder(names, signs, frozenset())
+    return Builder(names, signs)
 
 
 class FileBase(ModelProblem):
@@ -125,6 +129,35 @@ class FileBase(ModelProblem):
         signs = Frozen({name: (v > 0) - (v < 0) for name, v in self.parameters.items()})
         vars(self)["builder"] = _builder(names_of(self.inputs.given), signs)
         self.as_model()
+        for name in self.builder.names.counts & self.parameters.keys():
+            if not (isinstance(value := self.parameters[name], float) and value.is_integer()):
+                raise InputError(
+                    f"parameters.{name}: it ends a sum, so it must be a whole number, not {value}."
+                )
+        for first, last in dict.fromkeys(self.builder.names.limits):
+            with located(first.where):
+                self._check_sum(*map(self.builder.expression, (first, last)))
+
+    def _check_sum(self, first: sp.Expr, last: sp.Expr) -> None:
+        """Refuse ends that are not whole numbers, or that are too far apart."""
+        symbols, decisions = self.builder.symbols, self.paper.decisions
+        numbers = {symbols[n]: v for n, v in self.parameters.items() if isinstance(v, float)}
+        ends = [sp.S(end.xreplace(numbers)) for end in (first, last)]
+        for end in ends:
+            for x in (x for x in end.free_symbols if x.name in decisions and not x.is_integer):
+                raise InputError(
+                    f"a sum ends at {x}, which is no whole number. Write {x} = "
+                    "{ integer = [lower, upper] } under [decisions]."
+                )
+            if end.is_Number and abs(end - round(end)) > 1e-9:
+                raise InputError(f"a sum ends at {float(end):.9g}, which is no whole number.")
+        box = self.as_model().box
+        for side in (0, 1):
+            edge = {x: (s.lo, s.hi)[side].xreplace(numbers) for x, s in box.items() if s.step}
+            if (terms := sp.S((ends[1] - ends[0]).xreplace(edge))).is_Number and terms >= MAX_TERMS:
+                raise InputError(
+                    f"a sum has {float(terms + 1):,.0f} terms; the limit is {MAX_TERMS:,}."
+                )
 
     @property
     def paper(self) -> Paper:

@@ -50,11 +50,11 @@ class Builder:
         The symbol of each parameter, decision and variable.
     """
 
-    def __init__(self, names: Names, signs: Mapping[str, int], whole: frozenset[str]) -> None:
+    def __init__(self, names: Names, signs: Mapping[str, int]) -> None:
         self.names, self.paper = names, names.paper
         self.symbols = {"t": t, "level": level}
         for name, sign in signs.items():
-            self.symbols[name] = _symbol(name, _SIGNS[sign], name in whole)
+            self.symbols[name] = _symbol(name, _SIGNS[sign], name in names.counts)
         for name, kind in names.variables.items():
             self.symbols[name] = _symbol(name, "real", kind == "sum")
         decisions = self.paper.decisions

@@ -79,8 +79,10 @@ class Names:
         ``sum`` or ``integral`` for each name that one of them runs over, other than `t`.
     tested : set of str
         The names that the model's ``if`` tests depend on.
-    limits : list of Typed
+    limits : list of pairs of Typed
         The ends of its sums.
+    counts : set of str
+        The names that such an end merely adds up, which must be whole numbers.
     used, claimed : dict
         The parameters of the model and of its claims, each with a key that uses it.
     """
@@ -93,7 +95,8 @@ class Names:
             self.places[name] = where
         self.variables: dict[str, str] = {}
         self.tested: set[str] = set()
-        self.limits: list[Typed] = []
+        self.limits: list[tuple[Typed, Typed]] = []
+        self.counts: set[str] = set()
         self._known: dict[tuple[str, str], Extent] = {}
         self._path: list[str] = []
         self._depth = 0
@@ -241,7 +244,10 @@ class Names:
                 )
         inner = self._visit(body, where, rate)
         if kind == "sum":
-            self.limits += [Typed(where, "", end) for end in ends]
+            self.limits.append((Typed(where, "", ends[0]), Typed(where, "", ends[1])))
+            for nodes in (list(subtrees(end)) for end in ends):
+                if all(node[0] in ("add", "neg", "name", "number") for node in nodes):
+                    self.counts.update(node[1] for node in nodes if node[0] == "name")
         elif x != "t":
             for node in subtrees(body):
                 known = self._known.get((node[1], rate)) if node[0] == "name" else None
@@ -264,6 +270,9 @@ class Names:
                     f"parameters.{name}: the name {name} is used twice, here and by the {user}. "
                     "Rename one."
                 )
+        if "value" in self.paper.outputs or "value" in self.paper.decisions:
+            where = f"{self.places['value']}.value"
+            raise InputError(f"{where}: that name is taken, since results call the objective so.")
         for name, where in {**self.used, **self.claimed}.items():
             if name not in parameters:
                 unused = [p for p in parameters if p not in self.used]
@@ -277,6 +286,13 @@ class Names:
             free = {"t", "level"} if rate or typed in constraints else set()
             within = self.variables if typed.where.startswith("phases.") else ()
             self._require_bound(typed, rate, {*free, *within})
+        players = self.paper.players
+        stated = [self.extent(f) for p in players for f in (p.objective, *p.constraints)]
+        for x in (x for x in self.paper.decisions if not any(x in e.loose for e in stated)):
+            raise InputError(
+                f"{self.places[x]}.{x}: neither the objective nor a constraint depends on {x}. "
+                "Use it, or remove it."
+            )
         for claim in self.paper.claims.values():
             self._check_claim(claim, parameters)
 
