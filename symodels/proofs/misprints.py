@@ -118,9 +118,12 @@ class _Fit:
         figures_at: Callable[[float], Figures | None],
     ) -> None:
         self.printed, self.value = printed, value
-        self.figures_at = lambda x: stated if x == value else figures_at(x)
+        self._stated, self._varied = stated, figures_at
         self.units = {k: unit for k, text in printed.items() if (unit := last_digit(text))}
         self.origin = value or 0.1
+
+    def figures_at(self, value: float) -> Figures | None:
+        return self._stated if value == self.value else self._varied(value)
 
     def misses(self, u: float) -> Array | None:
         figures = self.figures_at(self.origin * math.exp(u)) or {}

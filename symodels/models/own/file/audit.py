@@ -21,6 +21,7 @@ from symodels.proofs.cells import Cell
 from symodels.proofs.claims import together
 from symodels.proofs.misprints import agrees, slip
 from symodels.proofs.verdict import Step, Verdict
+from symodels.symbolic.chance import Mean
 
 #: So many rows of a table are explained one by one, if no cause explains them all.
 _EXPLAINED_ROWS = 10
@@ -93,8 +94,16 @@ def _general(problem: FileBase, claim: Stated) -> Verdict:
             pairs = (pair for pair in ((lo, x), (x, hi)) if None not in pair)
             assume += [sp.Le(*pair, evaluate=False) for pair in pairs]
     present = {*model.symbols, *(x.name for x in sp.Tuple(*said, *assume).free_symbols)}
-    numbers = {x: v for x, v in problem.parameters.items() if x in present}
+    given: dict[str, Any] = {x: v for x, v in problem.parameters.items() if x in present}
+    numbers = {x: v for x, v in given.items() if isinstance(v, float)}
     fixed = {x: v for x, v in numbers.items() if claim.numbers or x in claim.changes}
+    if len(numbers) < len(given):
+        # What holds for every value of a random or fuzzy parameter needs nothing of its spread.
+        averaged = sp.Tuple(*said, *assume, *model.stated.constraints).has(Mean)
+        if averaged or claim.kind == "shape" or claim.stationary or claim.numbers:
+            return Verdict("undecided", f"The provers do not cover {problem.uncovered}.")
+        spans = {x: v.support for x, v in given.items() if x not in numbers}
+        numbers |= {x: float(min(hi, lo + 2) + lo) / 2 for x, (lo, hi) in spans.items() if lo >= 0}
     setting: dict[str, Any] = {
         "values": fixed | {x: span for x, span in ranges.items() if x in present},
         "near": numbers,

@@ -13,16 +13,18 @@ import sympy as sp
 from symodels.core.problem import build
 from symodels.errors import InputError, excerpt, located, suggestion
 from symodels.inputs.checked import Frozen, Inputs, frozen
-from symodels.inputs.keys import Key, read_parameters
+from symodels.inputs.keys import Key
 from symodels.models.own import reading
 from symodels.models.own.compiled import value_of
 from symodels.models.own.file import values
 from symodels.models.own.file.building import Builder
 from symodels.models.own.file.names import Names
-from symodels.models.own.file.paper import PLAIN_KEYS, TABLES, Paper, read_paper, refuse_strays
+from symodels.models.own.file.paper import PLAIN_KEYS, TABLES, Paper, read_paper
+from symodels.models.own.file.parameters import read_parameters, sign, sorted_out
 from symodels.models.own.model import Model
 from symodels.models.own.problem import ModelProblem
 from symodels.models.own.result import ModelResult
+from symodels.models.own.uncertain import Fuzzy, Random
 from symodels.symbolic.grammar import normalise
 
 MAX_TERMS = 10_000
@@ -35,7 +37,7 @@ class Part(Key):
         return value
 
     def speeds(self, read: Any, parameters: Mapping[str, float], name: str) -> dict[str, Any]:
-        return {name: float(parameters[name])}
+        return {name: parameters[name]}
 
 
 @lru_cache(64)
@@ -67,21 +69,22 @@ class FileBase(ModelProblem):
     builder: Builder
 
     def __init__(self, /, *, parameters: Mapping[str, Any] | None = None, **keys: Any) -> None:
-        refuse_strays(parameters, "parameters")
+        keys = sorted_out({**keys, "parameters": parameters})
+        numbers = keys.pop("parameters")
         names_of(keys)
-        self._assign(Inputs.of(self.model, self.keys, keys, self.read_parameters(parameters)))
+        self._assign(Inputs.of(self.model, self.keys, keys, numbers))
 
     @classmethod
     def read_parameters(cls, parameters: Any) -> dict[str, Any]:
-        refuse_strays(parameters, "parameters")
-        return read_parameters(values.named(parameters, "parameters", "h = 2"))
+        return read_parameters(parameters)
 
     @classmethod
     def needed(cls, keys: Mapping[str, Any], supplied: Collection[str] | None) -> set[str]:
         """`Interwoven.needed`."""
+        keys = sorted_out(keys)
         names = names_of(keys)
         if supplied is not None:
-            names.check([*keys["parameters"], *supplied])
+            names.check([*keys["parameters"], *names.paper.laws, *supplied])
         return {*names.used, *names.claimed}
 
     @classmethod
@@ -91,7 +94,11 @@ class FileBase(ModelProblem):
         with located("parameters"):
             keys["parameters"] = {
                 normalise(str(name)): value
-                for table in (keys.get("parameters"), changes.get("parameters"))
+                for table in (
+                    keys.pop("random", None),
+                    keys.get("parameters"),
+                    changes.get("parameters"),
+                )
                 for name, value in values.table(table, "h = 2").items()
             }
         named = {normalise(name): v for name, v in changes.items() if name != "parameters"}
@@ -126,8 +133,13 @@ class FileBase(ModelProblem):
         return self.with_inputs(replace(self.inputs, source=None))
 
     def _validate(self) -> None:
-        signs = Frozen({name: (v > 0) - (v < 0) for name, v in self.parameters.items()})
-        vars(self)["builder"] = _builder(names_of(self.inputs.given), signs)
+        names = names_of(self.inputs.given)
+        signs = dict.fromkeys(names.paper.laws, "real")
+        signs |= {name: sign(value) for name, value in self.parameters.items()}
+        vars(self)["builder"] = _builder(names, Frozen(signs))
+        random = [name for name, value in self.parameters.items() if isinstance(value, Random)]
+        if random := [*random, *names.paper.laws]:
+            names.require_means(random)
         self.as_model()
         for name in self.builder.names.counts & self.parameters.keys():
             if not (isinstance(value := self.parameters[name], float) and value.is_integer()):
@@ -177,7 +189,7 @@ class FileBase(ModelProblem):
         return result
 
     def slopes(self, result: ModelResult, speeds: Mapping[str, Any]) -> Mapping[str, float]:
-        if speeds.keys().isdisjoint(x.name for x in self.as_model().parameters):
+        if speeds.keys().isdisjoint(self.builder.names.used):
             return dict.fromkeys(self.figures(result), 0.0)
         return super().slopes(result, speeds)
 
@@ -186,10 +198,18 @@ class FileBase(ModelProblem):
         model, values = self.as_model(), {**self.parameters, **plan}
         if name == "value":
             return model.evaluate(values, truncate=truncate)
-        output = model.compiled(truncate).declaration.outputs.get(name)
-        if output is None or not all(isinstance(v, int | float) for v in values.values()):
+        if self.uncovered:
             return math.nan
-        return value_of(output, values)
+        return value_of(model.compiled(truncate).declaration.outputs[name], values)
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = super().to_dict()
+        parameters = {
+            name: value.to_dict() if isinstance(value, Fuzzy | Random) else value
+            for name, value in self.parameters.items()
+        }
+        parameters |= keys.pop("random", {})
+        return keys | ({"parameters": parameters} if parameters else {})
 
 
 def _with(table: Any, path: list[str], value: Any) -> dict[str, Any]:

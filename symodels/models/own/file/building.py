@@ -16,13 +16,14 @@ from symodels.models.own.file.names import Names
 from symodels.models.own.file.paper import Player
 from symodels.models.own.file.values import Span, Typed
 from symodels.models.own.model import Model
+from symodels.models.own.uncertain import Random
 from symodels.models.own.written import Written, WrittenPhase
+from symodels.symbolic.chance import Mean
 from symodels.symbolic.formula import SYMPY, finite_value, subtrees
 from symodels.symbolic.grammar import MAX_EXPONENT, Tree
 from symodels.symbolic.phase import Phase, PhaseIntegral, level, t
 
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "=": sp.Eq}
-_SIGNS = {1: "positive", 0: "nonnegative", -1: "negative"}
 _MOST_BITS = 20_000
 
 
@@ -50,11 +51,11 @@ class Builder:
         The symbol of each parameter, decision and variable.
     """
 
-    def __init__(self, names: Names, signs: Mapping[str, int]) -> None:
+    def __init__(self, names: Names, signs: Mapping[str, str]) -> None:
         self.names, self.paper = names, names.paper
         self.symbols = {"t": t, "level": level}
         for name, sign in signs.items():
-            self.symbols[name] = _symbol(name, _SIGNS[sign], name in names.counts)
+            self.symbols[name] = _symbol(name, sign, name in names.counts)
         for name, kind in names.variables.items():
             self.symbols[name] = _symbol(name, "real", kind == "sum")
         decisions = self.paper.decisions
@@ -126,7 +127,7 @@ class Builder:
         if kind == "if":
             return sp.Piecewise(*zip(parts[1::2], parts[:-1:2], strict=True), (parts[-1], True))
         if kind == "mean":
-            return parts[0]
+            return Mean(parts[0])
         if kind in ("and", "or"):
             return (sp.And if kind == "and" else sp.Or)(*parts)
         return _operation(kind, parts)
@@ -212,24 +213,38 @@ class Builder:
             name: self._definition(name, t, Scope())
             for name in (*paper.definitions, *paper.outputs)
         }
+        define = {name: expr for name, expr in named.items() if self.stands_alone(name)}
+        follower = None
+        if paper.follower:
+            follower = Model(**self._arguments(paper.follower), define=define, phases=phases)
+            follower.written = self._written(paper.follower)
+        laws = {}
+        for name, (kind, formulas) in paper.laws.items():
+            args = [self.expression(typed) for typed in formulas]
+            with located(f"parameters.{name}"):
+                laws[self.symbols[name]] = Random(kind, *args)
         model = Model(
             **self._arguments(paper.leader),
             outputs={name: named[name] for name in paper.outputs},
-            define={name: e for name, e in named.items() if self.stands_alone(name)},
+            define=define,
             phases=phases,
+            follower=follower,
+            random=laws,
+            **paper.options,
         )
-        trees = (typed.tree for typed in (*paper.formulas.values(), *paper.leader.constraints))
-        if not any(node[0] == "diff" for tree in trees for node in subtrees(tree)):
-            model.written = self.writer.written(paper.leader)
+        model.written = self._written(paper.leader)
         return model
+
+    def _written(self, player: Player) -> Written | None:
+        """A derivative of a name that is left standing would be 0."""
+        stated = (*self.paper.formulas.values(), player.objective, *player.constraints)
+        ends = (part for phase in self.paper.phases.values() for part in phase[:4])
+        nodes = (node for typed in (*stated, *ends) for node in subtrees(typed.tree))
+        return None if any(node[0] == "diff" for node in nodes) else Writer(self).written(player)
 
     def stands_alone(self, name: str) -> bool:
         """Whether a definition is a function of the time at most."""
         return self.names.of(name).loose.keys().isdisjoint(["level", *self.names.variables])
-
-    @cached_property
-    def writer(self) -> Writer:
-        return Writer(self)
 
 
 class Writer(Builder):

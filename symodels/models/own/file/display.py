@@ -184,6 +184,10 @@ def groups(paper: Paper) -> dict[str, list[Entry]]:
         "phases": [_phase(name, phase) for name, phase in paper.phases.items()],
         "definitions": defined(paper.definitions),
         "outputs": defined(paper.outputs),
+        "distributions": [
+            Entry(name, f"{kind}({', '.join(typed.text for typed in formulas)})")
+            for name, (kind, formulas) in paper.laws.items()
+        ],
         "fuzzy numbers": [Entry(key, word) for key, word in paper.options.items()],
     }
     return {heading.capitalize(): entries for heading, entries in found.items() if entries}

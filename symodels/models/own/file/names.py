@@ -116,6 +116,7 @@ class Names:
         for player in self.paper.players:
             yield from ((f, "") for f in (player.objective, *player.constraints, *player.bounds()))
         yield from ((typed, "") for typed in self.paper.outputs.values())
+        yield from ((typed, "") for _, formulas in self.paper.laws.values() for typed in formulas)
         for name, phase in self.paper.phases.items():
             yield from ((phase.start, ""), (phase.end, ""), (phase.known, ""), (phase.rate, name))
 
@@ -277,6 +278,8 @@ class Names:
             if name not in parameters:
                 unused = [p for p in parameters if p not in self.used]
                 hint = _HINTS.get(name) or _nearest(name, unused, [*parameters, *self.places])
+                if unused and not hint:
+                    hint = f"The model does not use the parameter {unused[0]}."
                 raise InputError(
                     f"{where}: the name {excerpt(name)} is not known. {hint}{' ' * bool(hint)}"
                     "A new name goes under [parameters], [decisions] or [define]."
@@ -295,6 +298,16 @@ class Names:
             )
         for claim in self.paper.claims.values():
             self._check_claim(claim, parameters)
+
+    def require_means(self, random: Collection[str]) -> None:
+        """Refuse a random parameter outside every ``mean``."""
+        stated = (typed for p in self.paper.players for typed in (p.objective, *p.constraints))
+        for typed in (*stated, *self.paper.outputs.values()):
+            for name in sorted(self.extent(typed).bare.intersection(random)):
+                raise InputError(
+                    f"{typed.where}: {name} is random, and stands outside every mean. "
+                    "Write mean(...) round the terms that depend on it."
+                )
 
     def _require_bound(self, typed: Typed, rate: str, free: Collection[str]) -> None:
         for name, at in self.extent(typed, rate).loose.items():

@@ -15,7 +15,7 @@ from symodels.symbolic.grammar import FORMS
 _GOALS = ("minimize", "maximize")
 #: The keys that stand above the first table.
 PLAIN_KEYS = ("title", "source", *_GOALS, "subject_to", "defuzzify", "cuts")
-TABLES = ("decisions", "define", "phases", "outputs", "follower", "claims")
+TABLES = ("decisions", "define", "phases", "outputs", "follower", "claims", "random")
 _LEVELS = ("start_level", "end_level")
 MAX_PHASES = 40
 
@@ -55,7 +55,9 @@ class Paper:
     outputs: Mapping[str, Typed]
     phases: Mapping[str, Stretch]
     claims: Mapping[str, Stated]
-    options: Mapping[str, str]
+    options: Mapping[str, Any]
+    #: The distributions that have formulas in them: the kind, and then those.
+    laws: Mapping[str, tuple[str, tuple[Typed, ...]]]
 
     @property
     def players(self) -> list[Player]:
@@ -86,7 +88,7 @@ class Paper:
 
 def read_paper(keys: Mapping[str, Any]) -> Paper:
     for key in keys.keys() - {*PLAIN_KEYS, *TABLES}:
-        hint = suggestion(key, [*PLAIN_KEYS, "parameters", *TABLES])
+        hint = suggestion(key, [*PLAIN_KEYS, "parameters", *TABLES[:-1]])
         if isinstance(keys[key], int | float):
             hint = "A named number goes below the line [parameters]."
         raise InputError(f"{excerpt(key)} is no key of a model file. {hint}")
@@ -119,6 +121,11 @@ def read_paper(keys: Mapping[str, Any]) -> Paper:
         stretches,
         claims,
         {key: values.text(keys[key], key).lower() for key in ("defuzzify", "cuts") if key in keys},
+        {
+            name: (kind, tuple(values.formula(x, f"parameters.{name}") for x in values.listed(xs)))
+            for name, law in keys.get("random", {}).items()
+            for kind, xs in law.items()
+        },
     )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from symodels.errors import InputError, excerpt, located, suggestion
@@ -16,7 +16,7 @@ _LONGEST_NAME = 60
 _RESERVED = {
     "t": "t is the time",
     "level": "level is the stock within a phase",
-    **dict.fromkeys(("pi", "\u03c0"), "it is the number 3.14159..."),
+    **dict.fromkeys(("pi", "\u03c0"), "it is the constant"),
     **dict.fromkeys(("if", "and", "or", "inf", *FUNCTIONS), "formulas use that word"),
 }
 
@@ -84,9 +84,14 @@ def formula(value: Any, where: str, *, test: bool = False) -> Typed:
         return Typed(where, f"{value:.15g}", tree)
 
 
+def listed(value: Any) -> Sequence[Any]:
+    """A list, or one value as a list."""
+    return () if value is None else value if isinstance(value, list | tuple) else [value]
+
+
 def relations(value: Any, where: str) -> tuple[Typed, ...]:
     """One relation or a list of them, all of which must hold."""
-    items = () if value is None else value if isinstance(value, list | tuple) else [value]
+    items = listed(value)
     if len(items) > MAX_ENTRIES:
         raise InputError(f"{where}: it has {len(items):,} entries; the limit is {MAX_ENTRIES}.")
     found = tuple(formula(item, where, test=True) for item in items)
