@@ -61,18 +61,26 @@ def kinks(f: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     return [g for g in guards(f, x) if free(g) <= free(f)]
 
 
-def candidate(
-    f: sp.Expr, pattern: Pattern, numbers: Numbers, level: sp.Expr
-) -> tuple[sp.Expr, list[sp.Expr]]:
-    """The expression with the parameters so placed, and what is negative if all are in the cuts."""
-    cuts = {place.symbol: cut(numbers[place.symbol], level) for place in pattern}
+def candidate(f: sp.Expr, pattern: Pattern, numbers: Numbers) -> sp.Expr:
+    """The expression with its parameters so placed, at the level `ALPHA`.
+
+    A turn or a kink that lies outside its cut gives way to the nearer end. So a candidate is always
+    a value that the expression takes, and can never overstate an extreme.
+    """
+    cuts = {place.symbol: cut(numbers[place.symbol], ALPHA) for place in pattern}
     ends = {p.symbol: cuts[p.symbol][p.kind == "high"] for p in pattern if p.is_end}
-    inner = [place for place in pattern if not place.is_end]
+    inner, sided = [place for place in pattern if not place.is_end], f
     for place in inner:
-        f = on_side(f, place.guard, place.side) if place.kind == "kink" else f
-    places = {x: substitute(value, ends) for x, value in _solved(f, inner, numbers).items()}
-    limits = [gap for x, at in places.items() for gap in (cuts[x][0] - at, at - cuts[x][1])]
-    return substitute(f, ends | places), limits
+        sided = on_side(sided, place.guard, place.side) if place.kind == "kink" else sided
+    places = {x: substitute(at, ends) for x, at in _solved(sided, inner, numbers).items()}
+    value = substitute(sided, ends | places)
+    for x, at in places.items():
+        low, high = (
+            candidate(f, tuple(Place(x, end) if p.symbol == x else p for p in pattern), numbers)
+            for end in ("low", "high")
+        )
+        value = Switch(cuts[x][0] - at, Switch(at - cuts[x][1], value, high), low)
+    return value
 
 
 def _solved(f: sp.Expr, inner: list[Place], numbers: Numbers) -> dict[sp.Symbol, sp.Expr]:
@@ -93,27 +101,21 @@ def _solved(f: sp.Expr, inner: list[Place], numbers: Numbers) -> dict[sp.Symbol,
     return {x: Root(system, sp.Tuple(i), *given) for i, x in enumerate(unknowns)}
 
 
-def extreme(
-    f: sp.Expr,
-    patterns: Sequence[Pattern],
-    sign: int,
-    numbers: Numbers,
-    level: sp.Expr = ALPHA,
-    printed: bool = False,
-) -> sp.Expr:
-    """The least (`sign` -1) or the greatest (1) of the candidates. The first is at a corner."""
-    best = candidate(f, patterns[0], numbers, level)[0]
-    for pattern in patterns[1:]:
-        value, limits = candidate(f, pattern, numbers, level)
-        chosen = Switch(sign * ((1 if printed else _TIE) * best - value), value, best)
-        for limit in limits:
-            chosen = Switch(limit, chosen, best)
-        best = chosen
+def extreme(candidates: Sequence[sp.Expr], sign: int, printed: bool = False) -> sp.Expr:
+    """The least (`sign` -1) or the greatest (1) of the candidates."""
+    best = candidates[0]
+    for value in candidates[1:]:
+        best = Switch(sign * ((1 if printed else _TIE) * best - value), value, best)
     return best
 
 
-def defuzzified(least: sp.Expr, most: sp.Expr, method: str, linear: bool) -> sp.Expr:
-    """One number for the extremes, which are expressions in `ALPHA`."""
+def defuzzified(
+    lows: Sequence[sp.Expr], highs: Sequence[sp.Expr], method: str, linear: bool, printed: bool
+) -> sp.Expr:
+    """One number for an expression, given the candidates for its least and its greatest value."""
+    least, most = extreme(lows, -1, printed), extreme(highs, 1, printed)
+    if len(lows) == 2 and {*lows} == {*highs} and method != "centroid":
+        least, most = lows  # only their sum counts, whichever is which
     if linear:
         (l0, l1), (u0, u1) = (
             [substitute(e, {ALPHA: sp.S(level)}) for level in (0, 1)] for e in (least, most)

@@ -127,6 +127,8 @@ class Branch:
         constraints = [kind(g, 0, evaluate=False) for kind, g in zip(kinds, gaps, strict=True)]
         box, whole = dict(lead.box), [x for x, span in follow.box.items() if span.step]
         self.unknowns = []
+        total, length = follow.program.model.ratio
+        self._terms = within(follow, keys[0], [term / length for term in sp.Add.make_args(total)])
         for number, key in enumerate(keys):
             equations, unknowns, limits, merit = conditions(follow, key)
             self.unknowns.append([*unknowns, *whole])
@@ -165,9 +167,13 @@ class Branch:
             found |= {_rival(x, number).name: float(named[x.name]) for x in unknowns}
         return found
 
-    def follower_merit(self, point: Point) -> float:
-        rule = point.piece.rule.finer()
-        return float(kernel(self.own.merit)(point.piece.named(point.x), rule)[0])
+    def is_best(self, point: Point, best: Reply) -> bool:
+        """Whether the reply at a point is as good for the follower as its best one."""
+        named, rule = point.piece.named(point.x), point.piece.rule.finer()
+        [merit] = kernel(self.own.merit)(named, rule)
+        # A follower that only just takes part earns 0, as the difference of large terms.
+        terms = np.abs(kernel(*self._terms)(named, rule)).sum()
+        return bool(merit <= best.value + 1e-8 * best.point.size + 1e-10 * terms)
 
 
 _branch = lru_cache(128)(Branch)

@@ -82,17 +82,16 @@ class Cuts:
         unknown = (rises & falls) | kinked
         return np.where(unknown, 0, np.where(falls, -1, 1))
 
-    def _value(self, pattern: Pattern, levels: Array) -> Array:
-        """A pattern's value at each level; NaN where it leaves the cuts."""
+    def value(self, pattern: Pattern, levels: Array) -> Array:
+        """A pattern's value at each level."""
         if all(place.is_end for place in pattern):
             shares = np.array([[place.kind == "high"] for place in pattern], float)
             ends = np.array([self.box(level) for level in levels]).T
             at = ends[:, 0] + shares * (ends[:, 1] - ends[:, 0])
             points = {x.name: row for x, row in zip(self.symbols, at, strict=True)}
             return _with_slopes(self.f, self.symbols).over(points, self.values, self.rule)[0]
-        value, limits = cuts.candidate(self.f, pattern, self.parts, cuts.ALPHA)
-        found = kernel(value, *limits).over({cuts.ALPHA.name: levels}, self.values, self.rule)
-        return np.where((found[1:] < 0).all(axis=0), found[0], np.nan)
+        formula = kernel(cuts.candidate(self.f, pattern, self.parts))
+        return formula.over({cuts.ALPHA.name: levels}, self.values, self.rule)[0]
 
     def extremes(self, sign: int, patterns: list[Pattern], levels: Array) -> Array:
         """The least (`sign` -1) or greatest value at each level. `patterns` gains what it lacks."""
@@ -106,7 +105,7 @@ class Cuts:
         corners = np.isin(shares, (0, 1)).all(axis=0)
         best = np.full(len(levels), -np.inf)
         for pattern in patterns:
-            best = np.fmax(best, sign * self._value(pattern, levels))
+            best = np.fmax(best, sign * self.value(pattern, levels))
         for i, level in enumerate(levels):
             found = np.nan_to_num(sign * self.at(shares, level)[0], nan=-np.inf)
             slack = 1e-11 * np.abs(found[np.isfinite(found)]).max(initial=0)
@@ -115,7 +114,7 @@ class Cuts:
                 if among is found and len(open_) and top >= best[i] - slack:
                     start, top = self._climbed(start, open_, sign, level, top)
                 if top > best[i] + slack or not patterns:
-                    tried = {p: sign * self._value(p, levels) for p in self._guesses(start, level)}
+                    tried = {p: sign * self.value(p, levels) for p in self._guesses(start, level)}
                     heights = {p: np.nan_to_num(v[i], nan=-np.inf) for p, v in tried.items()}
                     new = max(heights, key=heights.__getitem__)
                     if not patterns or (heights[new] > best[i] and len(patterns) < _MOST_PATTERNS):
@@ -169,21 +168,38 @@ class Cuts:
                     yield pattern
 
 
+@np.errstate(all="ignore")
 def extended(
-    treatment: Treatment, fs: Iterable[sp.Expr], plans: Sequence[Values], levels: Array = LEVELS
+    treatment: Treatment,
+    fs: Iterable[sp.Expr],
+    plans: Sequence[Values],
+    earlier: Sequence[Values] = (),
 ) -> tuple[Treatment, bool]:
-    """The treatment with the patterns that the plans need, and whether those are all."""
-    found, resolved = list(treatment.patterns), True
-    levels = np.array([0.0, 1.0]) if treatment.linear else levels
+    """The treatment with the patterns that the plans need, and whether those are all.
+
+    It keeps what the `earlier` plans need, and no more, since each pattern slows the search.
+    """
+    found, resolved = {(f, sign): treatment.patterns_of(f, sign) for f, sign, _ in treatment.patterns}, True
+    levels = np.array([0.0, 1.0]) if treatment.linear else LEVELS
     for f, sign in product(dict.fromkeys(filter(treatment.is_fuzzy, fs)), (-1, 1)):
-        patterns = treatment.patterns_of(f, sign)
-        known = len(patterns)
-        for plan in plans:
-            with np.errstate(all="ignore"):
-                (search := Cuts(f, treatment, plan)).extremes(sign, patterns, levels)
+        patterns = found.setdefault((f, sign), [])
+        known, searches = len(patterns), [Cuts(f, treatment, p) for p in (*plans, *earlier)]
+        for search in searches[: len(plans)]:
+            search.extremes(sign, patterns, levels)
             resolved &= search.resolved
-        found += [(f, sign, pattern) for pattern in patterns[known:]]
-    return replace(treatment, patterns=tuple(found)), resolved
+        if len(patterns) > max(known, 1):
+            _prune(patterns, {p: sign * np.ravel([s.value(p, levels) for s in searches]) for p in patterns})
+    triples = ((f, sign, pattern) for (f, sign), some in found.items() for pattern in some)
+    return replace(treatment, patterns=tuple(triples)), resolved
+
+
+def _prune(patterns: list[Pattern], heights: Mapping[Pattern, Array]) -> None:
+    """Drop each pattern that is nowhere higher than all the others."""
+    for pattern in [*patterns]:
+        if others := [heights[p] for p in patterns if p != pattern]:
+            rest = np.nan_to_num(np.fmax.reduce(others), nan=-np.inf)
+            if not (heights[pattern] > rest + 1e-12 * np.abs(heights[pattern])).any():
+                patterns.remove(pattern)
 
 
 def fuzzy_figures(model: Statement, truncate: int | None, exact: bool) -> list[sp.Expr]:
@@ -205,7 +221,7 @@ def promising(model: Statement, given: Mapping[sp.Symbol, float]) -> list[Values
             if all(x.name in values or x.name in points for x in gap.free_symbols):
                 holds = allowed & (kernel(gap).over(points, values, Rule(1))[0] <= 0)
                 allowed = holds if holds.any() else allowed
-    for stated in (player.stated for player in model.players):
+    for stated in [model.players[-1].stated]:
         search = Cuts(treatment.averaged(stated.objective), treatment, values)
         size = len(search.symbols)
         spread = search.placed(_shares(size)[:, : min(2**size, 16), None], 0.5) if size else {}
@@ -217,7 +233,7 @@ def promising(model: Statement, given: Mapping[sp.Symbol, float]) -> list[Values
             usable = usable[np.argsort(merit[usable], kind="stable")]
             best = usable[valleys(np.transpose([*points.values()])[usable], 4)]
             chosen += list(best[merit[best] <= np.quantile(merit[usable], 0.1)])
-    return [values | {name: row[i] for name, row in points.items()} for i in chosen or [0]]
+    return [values | {name: row[i] for name, row in points.items()} for i in chosen[: 1 if model.follower else None] or [0]]
 
 
 def membership(f: sp.Expr, treatment: Treatment, plan: Values) -> dict[str, list[float]]:

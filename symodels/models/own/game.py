@@ -116,8 +116,7 @@ class Game:
             if (found := self._local(plan, replies)) is None:
                 break
             [truth] = self.players.answers([found.plan])
-            own = found.branch.follower_merit(found.point)
-            if truth and own <= truth[0].reply.value + 10 * TIE * truth[0].reply.point.size:
+            if found.branch.is_best(found.point, truth[0].reply) if truth else self._runs_off(found):
                 self.outcomes.append(found)
                 beyond += filter(found.is_beaten_by, truth)
                 break
@@ -128,6 +127,13 @@ class Game:
             beyond.append(after[0])
         for other in filter(self._is_new, beyond):
             self._descend(other)
+
+    def _runs_off(self, found: Outcome) -> bool:
+        """Whether a descent left for infinity, with a reply that is still the best far out."""
+        x = np.array([*found.plan.values()]).clip(-1e9, 1e9)
+        [far] = self.players.answers([self.players.plan_at(x)], rough=True)
+        same = any(move.reply.key == found.replies[0].key for move in far)
+        return found.result.status == "unbounded" and same
 
     def _is_new(self, move: Move) -> bool:
         """Whether a move is near the best in merit, and no descent like its own ended beside it."""

@@ -11,7 +11,7 @@ import sympy as sp
 
 from symodels.errors import InputError
 from symodels.models.own import solving
-from symodels.models.own.branches import Branch
+from symodels.models.own.branches import Branch, Reply
 from symodels.models.own.game import Game, Outcome
 from symodels.models.own.replies import Players
 from symodels.models.own.result import BySymbol, ModelResult, Optimum
@@ -43,6 +43,9 @@ def play(
     result = replace(result, outputs={name: result.evaluate(e) for name, e in outputs.items()})
     if digits and result.status != "inaccurate":
         result = solving.refined(best.branch.compiled, result, {**given, **pinned}, digits)
+    for x, span in players.follow.box.items():  # rounding may have left it just outside
+        lo, hi = span.ends(x, players.numbers(best.plan))
+        result.decisions[x] = min(max(result.decisions[x], lo), hi)
     *outputs, (_, theirs) = result.outputs.items()
     multipliers = dict.fromkeys(players.lead.labels, 0.0)
     for label, weight in zip(players.lead.labels, point.multipliers.tolist(), strict=False):
@@ -107,13 +110,14 @@ def _judged(result: ModelResult, game: Game, best: Outcome, reply: ModelResult) 
         return result.doubted(f"The leader does better near {place}, where no optimum settled.")
     if reply.value is None or reply.status == "inaccurate":
         return result.doubted(f"The follower's reply is in doubt. {reply.message}")
-    gain = game.players.follow.program.sign * (
-        float(result.details["follower_value"]) - reply.value
-    )
-    if reply.point and gain > 1e-7 * reply.point.size:
+    if reply.point and not best.branch.is_best(best.point, Reply(reply.point)):
         return result.doubted(f"The follower has a better reply, worth {reply.value:.7g}.")
     held = [*game.whole_bounds(best)]
-    if reply.status == "at_bound" and _agrees(reply, result):
+    spans, known = game.players.follow.box, game.players.given
+    # A bound that the leader sets is a rule of the game, and no mere end of a range.
+    ends = {x: [e.xreplace(known) for e in (s.lo, s.hi) if e.free_symbols <= {*known}] for x, s in spans.items()}
+    boxed = any(np.isclose(v, float(e)) for x, v in reply.decisions.items() for e in ends[x] if e != 0)
+    if reply.status == "at_bound" and boxed and _agrees(reply, result):
         held.append(f"For the follower: {reply.message}")
     if held and result.status != "inaccurate":
         message = " ".join(filter(None, [result.message, *held]))
@@ -150,7 +154,8 @@ def _others(model: Statement, game: Game, best: Outcome) -> list[Optimum]:
             continue
         rows = slice(stated, len(point.piece.program.equations))
         stopped = (point.active[rows] & ~point.piece.equations[rows]).any()
-        if not stopped and all(abs(outcome.merit - o.merit) > 1e-8 * point.size for o in found):
+        flat = point.curvature is not None and point.curvature < 1e-7
+        if not (stopped or flat) and all(abs(outcome.merit - o.merit) > 1e-8 * point.size for o in found):
             found.append(outcome)
     return [
         Optimum(o.result.value, BySymbol({x: o.result.decisions[x] for x in model.choices}), None)

@@ -12,7 +12,7 @@ import sympy as sp
 
 from symodels.errors import InputError, located
 from symodels.models.own import extremes, levels, playing, reading, solving
-from symodels.models.own.compiled import kernel, value_of
+from symodels.models.own.compiled import kernel
 from symodels.models.own.replies import Players
 from symodels.models.own.result import BySymbol, ModelResult
 from symodels.models.own.slopes import slopes as plain_slopes
@@ -21,11 +21,16 @@ from symodels.models.own.treated import TreatedResult
 from symodels.models.own.treatment import Treatment, figures, law_of
 from symodels.models.own.uncertain import Fuzzy, Random
 from symodels.symbolic.chance import Law
-from symodels.symbolic.nodes import Computed
+from symodels.symbolic.nodes import Computed, depth
+from symodels.numeric.runtime import Rule
 from symodels.symbolic.truncation import note
 
 Numbers = Mapping[sp.Symbol, Any]
 
+_TAILS = (
+    "A mean takes in every value of its random parameters, and a normal one has negative values "
+    "if its mean is within 8.5 standard deviations of 0."
+)
 _ROUNDS, _FURTHEST = 10, 9
 
 
@@ -145,20 +150,25 @@ def optimum(
         raise InputError(reason[0].lower() + reason[1:])
     treatment = replace(model.treatment, stepwise=levels.settles(model, numbers))
     starts = extremes.promising(model, numbers) if treatment.fuzzy else []
+    # A game's start is no equilibrium, so what it needs is only a first guess.
+    earlier = [] if model.follower else [*starts]
     for _ in range(_ROUNDS):
         fs = (
             extremes.fuzzy_figures(model.under(treatment), truncate, bool(digits)) if starts else []
         )
         if not all(treatment.patterns_of(f, 1) for f in filter(treatment.is_fuzzy, fs)):
-            treatment = extremes.extended(treatment, fs, starts, extremes.LEVELS[::10])[0]
+            treatment = extremes.extended(treatment, fs, earlier or starts)[0]
         try:
             result = _once(model.under(treatment), given, digits, truncate)
         except InputError as error:
-            reasons = levels.troubles(model, numbers) if "undefined" in str(error) else ()
+            if "undefined" not in str(error):
+                raise
+            reasons = [*levels.troubles(model, numbers), *[_TAILS] * bool(treatment.laws)]
             raise InputError(" ".join([str(error), *reasons])) from None
         plans = [o.decisions for o in (result, *result.local_optima[:3]) if o.decisions]
         plans = [{x.name: float(v) for x, v in (numbers | plan).items()} for plan in plans]
-        revised, resolved = extremes.extended(treatment, fs, plans)
+        revised, resolved = extremes.extended(treatment, fs, plans, earlier)
+        earlier += plans
         endless = result.value is not None and _is_cut_short(result, revised)
         if endless and treatment.reach < _FURTHEST:
             revised = replace(revised, reach=3 * treatment.reach)
@@ -189,9 +199,9 @@ def _is_cut_short(result: ModelResult, treatment: Treatment) -> bool:
         for figure in filter(treatment.touches, figures(player.untreated(result.truncate))):
             near, far = (way.cored(way.averaged(figure)) for way in (treatment, further))
             if near != far:
-                terms = kernel(*sp.Add.make_args(near))(plan)
-                near, far = value_of(near, plan), value_of(far, plan)
-                if abs(far - near) > 1e-8 * max(np.abs(terms).sum(), 1e-3):
+                rule = Rule(4 if depth(near) < 3 else 2)
+                *terms, whole = kernel(*sp.Add.make_args(near), far)(plan, rule)
+                if abs(whole - sum(terms)) > 1e-8 * max(np.abs(terms).sum(), 1e-3):
                     return True
     return False
 

@@ -67,12 +67,9 @@ class Treatment:
         """The working form with its levels and means written out, but still fuzzy."""
         return _averaged(expr, self.laws, self.reach, self.stepwise, bool(self.fuzzy))
 
-    def extremes(self, f: sp.Expr, printed: bool = False) -> list[sp.Expr]:
-        """The least and the greatest of an `averaged` expression at the level `cuts.ALPHA`."""
-        return [
-            cuts.extreme(f, self.patterns_of(f, sign), sign, dict(self.fuzzy), printed=printed)
-            for sign in (-1, 1)
-        ]
+    def candidates(self, f: sp.Expr, sign: int) -> list[sp.Expr]:
+        """The formulas of which one is an `averaged` expression's least or greatest value."""
+        return [cuts.candidate(f, found, dict(self.fuzzy)) for found in self.patterns_of(f, sign)]
 
     def patterns_of(self, f: sp.Expr, sign: int) -> list[cuts.Pattern]:
         return [pattern for g, side, pattern in self.patterns if side == sign and g == f]
@@ -87,8 +84,8 @@ class Treatment:
         f = self.averaged(expr)
         if not self.is_fuzzy(f):
             return f
-        least, most = self.extremes(f, printed)
-        return cuts.defuzzified(least, most, self.method, self.linear)
+        lows, highs = (self.candidates(f, sign) for sign in (-1, 1))
+        return cuts.defuzzified(lows, highs, self.method, self.linear, printed)
 
     def relation(self, constraint: sp.Rel, printed: bool) -> sp.Rel:
         gap = constraint.lhs - constraint.rhs
