@@ -179,7 +179,10 @@ def extended(
 
     It keeps what the `earlier` plans need, and no more, since each pattern slows the search.
     """
-    found, resolved = {(f, sign): treatment.patterns_of(f, sign) for f, sign, _ in treatment.patterns}, True
+    found, resolved = (
+        {(f, sign): treatment.patterns_of(f, sign) for f, sign, _ in treatment.patterns},
+        True,
+    )
     levels = np.array([0.0, 1.0]) if treatment.linear else LEVELS
     for f, sign in product(dict.fromkeys(filter(treatment.is_fuzzy, fs)), (-1, 1)):
         patterns = found.setdefault((f, sign), [])
@@ -188,7 +191,10 @@ def extended(
             search.extremes(sign, patterns, levels)
             resolved &= search.resolved
         if len(patterns) > max(known, 1):
-            _prune(patterns, {p: sign * np.ravel([s.value(p, levels) for s in searches]) for p in patterns})
+            _prune(
+                patterns,
+                {p: sign * np.ravel([s.value(p, levels) for s in searches]) for p in patterns},
+            )
     triples = ((f, sign, pattern) for (f, sign), some in found.items() for pattern in some)
     return replace(treatment, patterns=tuple(triples)), resolved
 
@@ -233,7 +239,10 @@ def promising(model: Statement, given: Mapping[sp.Symbol, float]) -> list[Values
             usable = usable[np.argsort(merit[usable], kind="stable")]
             best = usable[valleys(np.transpose([*points.values()])[usable], 4)]
             chosen += list(best[merit[best] <= np.quantile(merit[usable], 0.1)])
-    return [values | {name: row[i] for name, row in points.items()} for i in chosen[: 1 if model.follower else None] or [0]]
+    return [
+        values | {name: row[i] for name, row in points.items()}
+        for i in chosen[: 1 if model.follower else None] or [0]
+    ]
 
 
 def membership(f: sp.Expr, treatment: Treatment, plan: Values) -> dict[str, list[float]]:

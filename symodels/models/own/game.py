@@ -116,7 +116,11 @@ class Game:
             if (found := self._local(plan, replies)) is None:
                 break
             [truth] = self.players.answers([found.plan])
-            if found.branch.is_best(found.point, truth[0].reply) if truth else self._runs_off(found):
+            if (
+                found.branch.is_best(found.point, truth[0].reply)
+                if truth
+                else self._runs_off(found)
+            ):
                 self.outcomes.append(found)
                 beyond += filter(found.is_beaten_by, truth)
                 break

@@ -115,8 +115,13 @@ def _judged(result: ModelResult, game: Game, best: Outcome, reply: ModelResult) 
     held = [*game.whole_bounds(best)]
     spans, known = game.players.follow.box, game.players.given
     # A bound that the leader sets is a rule of the game, and no mere end of a range.
-    ends = {x: [e.xreplace(known) for e in (s.lo, s.hi) if e.free_symbols <= {*known}] for x, s in spans.items()}
-    boxed = any(np.isclose(v, float(e)) for x, v in reply.decisions.items() for e in ends[x] if e != 0)
+    ends = {
+        x: [e.xreplace(known) for e in (s.lo, s.hi) if e.free_symbols <= {*known}]
+        for x, s in spans.items()
+    }
+    boxed = any(
+        np.isclose(v, float(e)) for x, v in reply.decisions.items() for e in ends[x] if e != 0
+    )
     if reply.status == "at_bound" and boxed and _agrees(reply, result):
         held.append(f"For the follower: {reply.message}")
     if held and result.status != "inaccurate":
@@ -155,7 +160,9 @@ def _others(model: Statement, game: Game, best: Outcome) -> list[Optimum]:
         rows = slice(stated, len(point.piece.program.equations))
         stopped = (point.active[rows] & ~point.piece.equations[rows]).any()
         flat = point.curvature is not None and point.curvature < 1e-7
-        if not (stopped or flat) and all(abs(outcome.merit - o.merit) > 1e-8 * point.size for o in found):
+        if not (stopped or flat) and all(
+            abs(outcome.merit - o.merit) > 1e-8 * point.size for o in found
+        ):
             found.append(outcome)
     return [
         Optimum(o.result.value, BySymbol({x: o.result.decisions[x] for x in model.choices}), None)

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
-from symodels.contract import Entry, Plot
+from symodels.contract import Entry, Plot, Solutions
 from symodels.core.problem import Problem
 from symodels.derivation.formulas import Derivation
 from symodels.errors import InputError, excerpt
 from symodels.inputs.keys import Key, read_parameters
-from symodels.models.own import certifying, treating
+from symodels.models.own import certifying, rows, treating
 from symodels.models.own.display import range_latex
 from symodels.models.own.explaining import explained
 from symodels.models.own.plots import plot_levels
@@ -20,6 +20,7 @@ from symodels.models.own.solving import Starts
 from symodels.models.own.statement import Statement
 from symodels.models.own.uncertain import read_uncertain
 from symodels.numeric.rigorous.certificate import Certificate
+from symodels.numeric.runtime import Array
 from symodels.report.inputs import typed_text
 from symodels.symbolic.phase import brief
 
@@ -87,6 +88,13 @@ class ModelProblem(Problem[ModelResult]):
 
         numbers = treating.settled(self.as_model(), self.parameters).given
         return certifying.certified(result, {x.name: v for x, v in numbers.items()}, again, seconds)
+
+    @property
+    def batch_rows(self) -> int:
+        return 0 if self.uncovered else rows.AT_A_TIME
+
+    def solve_arrays(self, changes: Mapping[str, Array], size: int) -> Solutions | None:
+        return rows.solve_rows(self, changes, size)
 
     def evaluate(self, schedule: Any) -> float:
         """The objective at decisions of your own, given by symbol or by name, or as a result."""

@@ -20,6 +20,7 @@ from symodels.models.own.always import at_all_times
 from symodels.models.own.compiled import Compiled, value_of
 from symodels.models.own.deriving import derivation
 from symodels.models.own.mesh import peaks
+from symodels.models.own.naming import Names
 from symodels.models.own.phases import recover, usage
 from symodels.models.own.reading import decimal
 from symodels.models.own.treatment import Treatment, figures, law_of, require_averaged
@@ -204,6 +205,11 @@ class Statement:
         """The model in the form that the built-in ones are written in, its means worked out."""
         return self.variant()
 
+    @cached_property
+    def names(self) -> Names:
+        """What the user calls the parts of the model, for messages."""
+        return Names(self.stated, self.definitions, self.written)
+
     @property
     def is_treated(self) -> bool:
         """Whether `declaration` differs from what was `stated`."""
@@ -266,6 +272,7 @@ class Statement:
                 truncated=bool(truncate),
                 origins={**typed, **self.origins},
             )
+            self._compiled[key].names = self.names
         return self._compiled[key]
 
     def _usage(self) -> dict[str, sp.Expr]:
@@ -304,7 +311,11 @@ class Statement:
         return cut
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = {name: value for name, value in vars(self).items() if name != "declaration"}
+        kept = {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("declaration", "names")
+        }
         return {**kept, "box": dict(self.box), "_compiled": {}, "_variants": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -318,7 +329,7 @@ class Statement:
         )
         lines = [
             f"Model that {'maximizes' if model.maximize else 'minimizes'} over {', '.join(ranges)}",
-            *(f"  subject to {brief(constraint)}" for constraint in model.constraints),
+            *(f"  subject to {self.names.text(c)}" for c in model.constraints),
             *(
                 f"  {name}: {brief(p.start)} to {brief(p.end)}, rate {brief(p.rate)}"
                 for name, p in model.phases.items()

@@ -20,9 +20,9 @@ from symodels.models.own.statement import Given, Statement
 from symodels.models.own.treated import TreatedResult
 from symodels.models.own.treatment import Treatment, figures, law_of
 from symodels.models.own.uncertain import Fuzzy, Random
+from symodels.numeric.runtime import Rule
 from symodels.symbolic.chance import Law
 from symodels.symbolic.nodes import Computed, depth
-from symodels.numeric.runtime import Rule
 from symodels.symbolic.truncation import note
 
 Numbers = Mapping[sp.Symbol, Any]
