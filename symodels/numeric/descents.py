@@ -93,6 +93,7 @@ def restore(
     if not len(piece.program.rows[:rows]):
         return x, distance
     here, kept, enough = x, np.zeros((len(x), 1), dtype=bool), 1e-10 if scale is None else 1e-13
+    moved = np.ones(len(x), dtype=bool)
     for remaining in range(steps, -1, -1):
         gaps, slopes = piece.limits(here)
         gaps, slopes, equal = gaps[:, :rows], slopes[:, :rows], piece.equations[..., :rows]
@@ -100,7 +101,7 @@ def restore(
         unit = np.maximum(np.abs(here), 1e-3 * small)
         off = violations(gaps, slopes, unit, equal if held is None else equal | held[live])
         distance[live] = far = np.where(np.isnan(off), 1.0, off).max(axis=1, initial=0.0)
-        going = np.flatnonzero(far >= enough)
+        going = np.flatnonzero((far >= enough) & moved)
         if not (remaining and x.shape[1] and len(going)):
             break
         # The rows that were just mended stay in, or two of them would undo each other.
@@ -115,7 +116,8 @@ def restore(
         stuck = ((here <= piece.lo) & (step < 0)) | ((here >= piece.hi) & (step > 0))
         if stuck.any():
             step = _shortest(gaps, slopes, np.where(stuck, 0.0, metric))
-        x[live] = here = np.minimum(np.maximum(here + step, piece.lo), piece.hi)
+        before, here = here, np.minimum(np.maximum(here + step, piece.lo), piece.hi)
+        x[live], moved = here, (here != before).any(axis=1)
     return x, distance
 
 
@@ -214,6 +216,8 @@ class _Newton:
         near = (violations(rows, slopes, self.unit, piece.equations) > -1e-9) & (norms < np.inf)
         low, high = x <= piece.lo, x >= piece.hi
         self.held, self.fixed, weights = self._holding(near, low, high)
+        #: What putting the point exactly on its rows may cost.
+        self.owed = 2 * np.abs(self.misses * self.held * (1 + np.abs(weights))).sum(axis=1)
         bends = lagrangian(weights * size[:, None] / norms) * scale[:, None] * scale[..., None]
         bends /= size[:, None, None]
         self.bends = np.where(np.abs(bends) < 1e100, bends, 0.0)
@@ -312,8 +316,7 @@ class _Newton:
         gains[:, 1:][np.logical_or.accumulate(risen, axis=1)] = -np.inf
         best = (gains + 1e-15 * (strides == blocked[:, None])).argmax(axis=1)
         points = np.arange(len(x))
-        owed = 2 * np.abs(self.misses * self.held).sum(axis=1)
         slack = np.where(sure, 1e-11, np.where(strides[points, best] == blocked, 1e-14, 0.0))
-        moved = self.finite & (gains[points, best] > -slack - owed)
+        moved = self.finite & (gains[points, best] > -slack - self.owed)
         chosen = np.searchsorted(owners, points) + best
         return np.where(moved[:, None], trials[chosen], x), strides[points, best] * moved

@@ -158,4 +158,4 @@ class Sparing:
 
 def select(values: Values, index: Any) -> dict[str, Any]:
     """The values for some of a batch's items. Scalars hold for every item."""
-    return {name: v[index] if isinstance(v, np.ndarray) else v for name, v in values.items()}
+    return {n: v[index] if isinstance(v, np.ndarray) and v.ndim else v for n, v in values.items()}

@@ -27,8 +27,8 @@ def descend(piece: Piece, start: Array) -> Point:
             moved = polish(moved) if _no_worse(moved, point) else polish(point)
         if not _no_worse(moved, point):
             break
-        gain = point.value - moved.value > 1e-13 * point.size
-        gain = gain or moved.feasibility < 0.5 * point.feasibility
+        gain = point.value - moved.value > 1e-13 * point.size and moved.feasibility < 1e-4
+        gain = gain or moved.feasibility < (0.999 if confined else 0.5) * point.feasibility
         point = moved
         if not gain or (not confined and point.settled):
             break

@@ -68,6 +68,8 @@ def primitive(q: Any, z: Any) -> Any:
             # A power of 0 takes NumPy several times as long as any other.
             return np.power(z, q, out=np.zeros(z.shape), where=z != 0) / q
         return np.power(z, q) / q if q != 0 else np.log(z)
+    if np.all(q):
+        return np.power(z, q) / q
     return np.where(q == 0, np.log(z), np.power(z, q) / q)
 
 

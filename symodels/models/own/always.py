@@ -112,7 +112,7 @@ def _relations(gap: sp.Expr, start: sp.Expr, end: sp.Expr, strict: bool) -> Iter
         value = gap.xreplace({t: time})
         if value.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
             continue
-        if not (value.is_number and value.is_nonpositive):
+        if not (value.is_negative if strict else value.is_nonpositive):
             yield (sp.Lt if strict else sp.Le)(value, 0, evaluate=False)
     ends = sp.Tuple(*(gap.xreplace({t: time}) for time in (start, end)))
     if not is_monotone(lower(gap)) or ends.has(sp.zoo, sp.nan, sp.oo, -sp.oo):

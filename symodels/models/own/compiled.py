@@ -12,6 +12,7 @@ import sympy as sp
 
 from symodels.errors import AccuracyWarning
 from symodels.models.own.always import as_span
+from symodels.models.own.naming import Names
 from symodels.models.own.reading import Range, require_computable
 from symodels.numeric.checks import holds, relative, worst
 from symodels.numeric.kernel import Kernel, Values
@@ -60,6 +61,7 @@ class Compiled:
         origins: Mapping[int, sp.Rel] | None = None,
     ) -> None:
         self.declaration, self.box, self.usage, self.truncated = declaration, box, usage, truncated
+        self.names = Names(declaration, {})
         sides = (side for c in declaration.constraints for side in c.args)
         self.stated = sp.Tuple(declaration.objective, *sides)
         require_computable(self.stated, declaration.decisions)

@@ -20,7 +20,7 @@ from symodels.numeric.point import Point
 from symodels.numeric.runtime import FINEST_LEVEL, Array
 from symodels.numeric.sampling import FAR
 from symodels.numeric.search import Search
-from symodels.symbolic.phase import brief
+from symodels.symbolic.phase import brief, level, t
 
 #: The most local optima, and the most regimes, that a result lists.
 _MOST = 100
@@ -31,7 +31,7 @@ class Judge:
 
     def __init__(self, compiled: Compiled, search: Search) -> None:
         self.compiled, self.search, self.program = compiled, search, search.program
-        self.model = compiled.declaration
+        self.model, self.names = compiled.declaration, compiled.names
         #: Where the rows of the phases' order, of the guards and of the bounds begin.
         self.orders, self.guards = len(compiled.labels), len(self.program.equations)
         self.bounds = len(self.program.rows)
@@ -118,7 +118,9 @@ class Judge:
             x = self._snapped(candidate.point)
             value = float(candidate.point.piece.value(x))
         value = self.program.sign * float(value) + 0.0
-        return Optimum(value, self._decisions(candidate, x), regime(self.program, candidate.sides))
+        return Optimum(
+            value, self._decisions(candidate, x), regime(self.program, self.names, candidate.sides)
+        )
 
     def _is_kept_off(self, x: Array) -> bool:
         """Whether the point is on a bound that the search has moved in."""
@@ -175,6 +177,10 @@ class Judge:
             choice, x, _ = self.search.samples(in_order=False)
             gaps = self.search.located(choice, x).limits(x)[0]
             allowed = (gaps[:, : self.orders] <= 0) | self.program.equations[: self.orders]
+            # A limit at all times may well leave a phase no length, as `level >= 0` does a backlog.
+            allowed |= np.array(
+                [bool(c.free_symbols & {t, level}) for c in self.compiled.labels], bool
+            )
             gaps = gaps[allowed.all(axis=1), k]
             if (gaps > 0).any() and not (gaps < 0).any():
                 raise InputError(
@@ -189,7 +195,7 @@ class Judge:
             reason = "No optimum was found, since the derivatives are undefined at every start."
             return ModelResult("inaccurate", message=reason, warnings=[reason])
         names = [
-            brief(self.compiled.labels[k])
+            self.names.text(self.compiled.labels[k])
             if k < self.orders
             else f"the order of {self.compiled.orders[k - self.orders].label}"
             for k in broken
@@ -298,12 +304,13 @@ class Judge:
                     f"so {brief(phase.start)} <= {brief(phase.end)} was imposed."
                 )
         strict = [
-            brief(c)
+            self.names.text(c)
             for k, c in enumerate(self.compiled.labels)
             if c.rel_op in "<>" and point.working[k]
         ]
         strict += [
-            condition(self.program, k, best.sides[k], True) for k in self._open_boundaries(point)
+            condition(self.names, self.program.guards[k], best.sides[k], True)
+            for k in self._open_boundaries(point)
         ]
         if strict:
             yield (

@@ -8,27 +8,17 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from symodels.models.own.naming import Names
 from symodels.numeric.found import Candidate
 from symodels.numeric.point import Point
 from symodels.numeric.program import Program
 from symodels.numeric.search import Search
-from symodels.symbolic.lowering import plain
 from symodels.symbolic.nodes import Switch, free
-from symodels.symbolic.phase import brief
 
 
 @lru_cache(4096)
-def condition(program: Program, k: int, side: int, strict: bool = False) -> str:
-    """One side of guard number `k`, as an inequality with the decisions on its left."""
-    guard = plain(program.guards[k])
-    terms = [term for term in sp.Add.make_args(guard) if term.has(*program.model.decisions)]
-    rising = [term for term in terms if not term.could_extract_minus_sign()]
-    if terms and not rising:
-        guard, side, rising = -guard, -side, [-term for term in terms]
-    left = sp.Add(*rising)
-    right = left - guard
-    sign = "=" if side == 0 else "<>"[side > 0] + "=" * (not strict)
-    return f"{brief(left)} {sign} {brief(right)}"
+def condition(names: Names, guard: sp.Expr, side: int, strict: bool) -> str:
+    return names.condition(guard, side, strict)
 
 
 @lru_cache(64)
@@ -37,7 +27,7 @@ def _flagged(program: Program) -> sp.Expr:
 
 
 @lru_cache(4096)
-def regime(program: Program, chosen: tuple[int, ...]) -> str | None:
+def regime(program: Program, names: Names, chosen: tuple[int, ...]) -> str | None:
     """The conditions that select the objective's formula in a regime."""
     sides = dict(zip(program.flags, chosen, strict=True))
     read, seen, stack = set[sp.Symbol](), set[sp.Basic](), [_flagged(program)]
@@ -53,7 +43,7 @@ def regime(program: Program, chosen: tuple[int, ...]) -> str | None:
         else:
             stack += node.args
     conditions = [
-        condition(program, k, sides[flag], sides[flag] != program.owners[k])
+        condition(names, program.guards[k], sides[flag], sides[flag] != program.owners[k])
         for k, flag in enumerate(program.flags)
         if flag in read
     ]

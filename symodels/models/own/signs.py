@@ -60,7 +60,7 @@ def _sides(
     named = bool(_BACKLOG.search(phase.name or ""))
     follows = phase.forward and phase.known_level == 0 and any(not p.forward for p in before)
     # Stock on display may earn more than it costs, but then its rate depends on its level.
-    suspect = named or follows or phase.coefficient == 0
+    suspect = named or follows or (phase.coefficient == 0 and bool(before or negative.any()))
     if not (negative.any() or (suspect and positive.any())):
         return
     price = _price(compiled, phase).over({t.name: times}, plan, Rule(1))[0]
