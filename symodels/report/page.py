@@ -62,7 +62,7 @@ def write_report(
             **({"Claims": claims_html(audit)} if audit else {}),
             "Checks": _checks(result),
             "Sensitivity": _sensitivity(result, study, asked=vary is not None),
-            "Derivation": paragraph(f"The formulas of {derivation.title}.")
+            "Derivation": paragraph("" if authored else f"The formulas of {derivation.title}.")
             + sections_html(derivation.sections()),
         }
     named, source = problem.credits() if authored else ("", "")

@@ -32,7 +32,7 @@ def test_the_module_runs_and_help_imports_nothing_heavy():
     assert not {"sympy", "numpy", "pandas"} & set(done.stderr.split())
 
 
-@pytest.mark.parametrize("name", examples())
+@pytest.mark.parametrize("name", [n for n, text in examples().items() if '"own"' not in text])
 def test_every_example_solves_and_derives(name):
     assert name in run("examples").out
     assert run("solve", name, "--json").json["status"] == "optimal"

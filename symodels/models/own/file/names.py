@@ -98,7 +98,7 @@ class Names:
         self.limits: list[tuple[Typed, Typed]] = []
         self.counts: set[str] = set()
         self._known: dict[tuple[str, str], Extent] = {}
-        self._path: list[str] = []
+        self._path: list[tuple[str, str]] = []
         self._depth = 0
         stated = _joined([self.extent(*root) for root in self._roots()])
         tested, limits = {*self.tested}, [*self.limits]
@@ -148,14 +148,14 @@ class Names:
     def of(self, name: str, rate: str = "") -> Extent:
         """The extent of a definition, or of a phase's level apart from the time."""
         if (name, rate) not in self._known:
-            if name in self._path:
-                circle = [*self._path[self._path.index(name) :], name]
+            if (name, rate) in self._path:
+                circle = [n for n, _ in self._path[self._path.index((name, rate)) :]] + [name]
                 where = f"{self.places[name]}.{name}" if name in self.places else None
                 raise InputError(
                     f"{where or self.paper.leader.goal}: the definitions go in a circle, "
                     f"{' -> '.join(circle)}. Write one of them without the next."
                 )
-            self._path.append(name)
+            self._path.append((name, rate))
             if name in self.formulas:
                 found = self.extent(self.formulas[name], rate)
             else:

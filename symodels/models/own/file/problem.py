@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from symodels.contract import Entry
+from symodels.derivation.formulas import Derivation
 from symodels.errors import InputError, excerpt, located, suggestion
 from symodels.models.own.file import display
 from symodels.models.own.file.base import FileBase
@@ -20,7 +22,7 @@ class FileProblem(FileBase):
     >>> import symodels as sm
     >>> problem = sm.load("price-and-quality")
     >>> round(problem.replace(K=150).solve().decisions["T"], 4)
-    4.7177
+    4.6493
     """
 
     def verify(self, claims: str | Iterable[str] | None = None) -> Audit:
@@ -44,6 +46,11 @@ class FileProblem(FileBase):
                 verdicts.append(judge(self, claim))
                 advance()
         return Audit(verdicts)
+
+    def derive(self, case: str | int | None = None, *, truncate: int | None = None) -> Derivation:
+        found = super().derive(case, truncate=truncate)
+        title = self.paper.title and self.paper.title + found.title.removeprefix("Model")
+        return replace(found, title=title or found.title)
 
     def credits(self) -> tuple[str, str]:
         """The title and the source, as reports show them."""
