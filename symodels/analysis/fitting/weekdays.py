@@ -128,9 +128,9 @@ def _drift(history: History, sold: Array, mean: Array, sd: Array) -> list[str]:
     is_long = (len(history.days) - history.began >= 2 * recent) & (errors.count(axis=1) > 20)
     if not len(drifting := np.flatnonzero(is_clear.filled(False) & is_long)):
         return []
-    names = history.named(drifting, lambda i: f"({change[i] / level[i]:+.0%})")
+    stores = history.named(drifting, lambda i: f"({change[i] / level[i]:+.0%})")
     return [
-        f"Sales in the last {_RECENT_WEEKS} weeks differ from the means: {names}. "
+        f"Sales in the last {_RECENT_WEEKS} weeks differ from the means: {stores}. "
         f"--half-life {_RECENT_WEEKS} follows such drift."
     ]
 
