@@ -84,15 +84,17 @@ def restore(
     steps: int = 24,
     held: Array | None = None,
     scale: Array | None = None,
+    enough: float = 1e-10,
 ) -> tuple[Array, Array]:
     """Move points onto the first `rows` rows that they violate; also how far off each still is.
 
-    The rows that are `held` count as equations. Moves are least in units of `scale`.
+    The rows that are `held` count as equations. Moves are least in units of `scale`, and end
+    once a point is near `enough`.
     """
     x, distance, live = x.copy(), np.zeros(len(x)), np.arange(len(x))
     if not len(piece.program.rows[:rows]):
         return x, distance
-    here, kept, enough = x, np.zeros((len(x), 1), dtype=bool), 1e-10 if scale is None else 1e-13
+    here, kept = x, np.zeros((len(x), 1), dtype=bool)
     moved = np.ones(len(x), dtype=bool)
     for remaining in range(steps, -1, -1):
         gaps, slopes = piece.limits(here)
@@ -159,7 +161,7 @@ def descend_all(piece: Piece, starts: Array) -> Ends:
     feasible, settled = distance < 1e-6, np.full(count, n == 0)
     size, scale, caution = np.zeros(count), np.ones_like(x), np.ones(count)
     live, flat = np.flatnonzero(feasible), np.zeros(count, dtype=bool)
-    last = np.zeros(count)
+    last, before = np.zeros(count), x.copy()
     for _ in range(_STEPS):
         if not (n and len(live)):
             break
@@ -170,7 +172,9 @@ def descend_all(piece: Piece, starts: Array) -> Ends:
             here.done & (here.least > -1e-9),
         )
         flat[live] = here.least < 1e-9
-        x[live], strides = here.advance()
+        moved, strides = here.advance()
+        # Where the objective has no slope, as at the very edge of a root, one step back has.
+        x[live], before[live] = np.where(here.finite[:, None], moved, before[live]), here.x
         last[live] = np.where(strides == 1, here.length, 0.0)
         failed = (strides == 0) & ~here.closing
         caution[live] = np.where(failed, 300 * caution[live], np.maximum(caution[live] / 4, 1))
@@ -307,7 +311,7 @@ class _Newton:
         wide = piece.take(owners)
         trials = x[owners] + strides[tried][:, None] * move[owners]
         trials = np.minimum(np.maximum(trials, wide.lo), wide.hi)
-        trials, off = restore(wide, trials, None, 6, self.held[owners], self.scale[owners])
+        trials, off = restore(wide, trials, None, 6, self.held[owners], self.scale[owners], 1e-13)
         values, found = np.full(strides.shape, np.inf), wide.value(trials)
         values[tried] = np.where((off < 1e-11) & np.isfinite(found), found, np.inf)
         gains = (self.value[:, None] - values) / self.size[:, None]

@@ -87,7 +87,10 @@ def _sequential_quadratic(point: Point, radius: float) -> tuple[Point, bool]:
             method="SLSQP",
             bounds=box.clip(-radius, radius).T,
             constraints=constraints,
-            options={"ftol": 1e-12, "maxiter": 40 + 5 * len(scale)},
+            options={
+                "ftol": 1e-12,
+                "maxiter": (40 if point.feasibility < 1e-4 else 4) + 5 * len(scale),
+            },
         ).x
     z = np.nan_to_num(z)
     x = np.where(z <= box[0], piece.lo, np.where(z >= box[1], piece.hi, place(z)))

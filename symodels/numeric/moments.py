@@ -15,9 +15,10 @@ from symodels.symbolic.nodes import Switch, corners, substitute
 
 #: How many separate times may hold a plan back at once.
 _PEAKS = 3
-_GRID, _ZOOM, _ZOOMS = 96, 16, 13
-#: Past so many points a call is for sampling, which needs fewer digits.
-_MANY = 1000
+_GRID = 96
+#: By the most points of a call, the cells of each closer look and how many looks there are.
+#: A few points cost only the calls, and very many are samples, which need fewer digits.
+_ZOOMS = {4: (180, 6), 500: (12, 15), np.inf: (8, 4)}
 
 
 class Moments:
@@ -71,7 +72,7 @@ class Moments:
             found = self._gap.over({name: lo + length * shares}, values, rule)[0]
             return np.where(np.isnan(found), -np.inf, found)
 
-        shares, found = _peaks(gap, shape, 4 if np.prod(shape) > _MANY else _ZOOMS)
+        shares, found = _peaks(gap, shape)
         times = lo + length * shares
         slope, bend, *mixed = self._bends.over({name: times}, values, rule)
         near = np.abs(times - anchors) <= 1e-9 * np.abs(length)
@@ -101,9 +102,10 @@ class Moments:
         return substitute(self._slope, {self._time: self._times[k]})
 
 
-def _peaks(gap: Any, shape: tuple[int, ...], zooms: int) -> tuple[Array, Array]:
+def _peaks(gap: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """The shares of the span at which the highest peaks are, and whether there are so many."""
     axes = (1,) * len(shape)
+    cells, zooms = next(zoom for most, zoom in _ZOOMS.items() if np.prod(shape) <= most)
     # Unevenly spaced, so that no period hides between the points.
     grid = (1 - np.cos(np.linspace(0, np.pi, _GRID + 1))) / 4 + np.linspace(0, 0.5, _GRID + 1)
     grid = grid.clip(1e-12, 1 - 1e-12)
@@ -115,16 +117,16 @@ def _peaks(gap: Any, shape: tuple[int, ...], zooms: int) -> tuple[Array, Array]:
     hope = np.where((heights > before) & (heights >= after), hope, -np.inf)
     places = np.argsort(-hope, axis=0, kind="stable")[: 3 * _PEAKS]
     found = np.take_along_axis(hope, places, 0) > -np.inf
-    count = max(_PEAKS, int(found.sum(axis=0).max()))
+    count = max(1, int(found.sum(axis=0).max()))
     places, found = places[:count], found[:count]
     left, right = grid[(places - 1).clip(min=0)], grid[(places + 1).clip(max=_GRID)]
-    steps = np.linspace(0, 1, _ZOOM + 1).reshape(-1, 1, *axes)
+    steps = np.linspace(0, 1, cells + 1).reshape(-1, 1, *axes)
     for _ in range(zooms):
         heights = gap(left + (right - left) * steps)
-        best, width = heights.argmax(axis=0), (right - left) / _ZOOM
+        best, width = heights.argmax(axis=0), (right - left) / cells
         shares = left + width * best
         left, right = np.maximum(shares - width, left), np.minimum(shares + width, right)
     order = np.argsort(np.where(found, -heights.max(axis=0), np.inf), axis=0, kind="stable")
-    return np.take_along_axis(shares, order[:_PEAKS], 0), np.take_along_axis(
-        found, order[:_PEAKS], 0
-    )
+    ranks = np.arange(_PEAKS)
+    order, exists = order[ranks.clip(max=count - 1)], (ranks < count).reshape(-1, *axes)
+    return np.take_along_axis(shares, order, 0), np.take_along_axis(found, order, 0) & exists

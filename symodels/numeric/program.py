@@ -176,6 +176,8 @@ class Piece:
         The regime, along the last axis.
     typical : float
         The objective's magnitude among good points, for when its value happens to be 0.
+    differenced : bool
+        Whether the objective's Hessian comes from differences of its exact gradient.
     """
 
     program: Program
@@ -185,6 +187,7 @@ class Piece:
     hi: Array
     rule: Rule
     typical: Any
+    differenced: bool = False
 
     def take(self, index: Any) -> Piece:
         """The piece for some of a batch's points."""
@@ -263,7 +266,8 @@ class Piece:
     def second(self, x: Array) -> tuple[Array, Array, Array, Callable[[Array], Array]]:
         """The value, gradient and Hessian, and the Lagrangian's Hessian for given multipliers.
 
-        What is singular in a Hessian is 0.
+        Leibniz's rule may split a finite Hessian into infinite terms, and differences of the
+        gradient then stand in. What is still singular is 0.
         """
         function, (k, i, j) = self.program.second
         every = self._call(function, x, timed=True)
@@ -271,6 +275,13 @@ class Piece:
         found, own = np.where(np.isfinite(found), found, 0.0), np.count_nonzero(k == 0)
         hessian = np.zeros((*x.shape, x.shape[-1]))
         hessian[..., i[:own], j[:own]] = hessian[..., j[:own], i[:own]] = found[..., :own]
+        if self.program.depth:
+            finite = np.isfinite(every[..., : 1 + x.shape[-1] + own])
+            lost = finite[..., : 1 + x.shape[-1]].all(axis=-1) & ~finite.all(axis=-1)
+            if (lost := np.atleast_1d(lost | self.differenced)).any():
+                some = np.flatnonzero(lost)
+                each = hessian.reshape(-1, *hessian.shape[-2:])
+                each[some] = _differences(self.take(some), np.atleast_2d(x)[some])
 
         def lagrangian(multipliers: Array) -> Array:
             if own == len(k) or not multipliers.any():
@@ -283,3 +294,16 @@ class Piece:
             return hessian + upper + upper.swapaxes(-1, -2)
 
         return every[..., 0], every[..., 1 : 1 + x.shape[-1]], hessian, lagrangian
+
+
+def _differences(piece: Piece, x: Array) -> Array:
+    """The Hessians of a batch, by central differences of the gradient within the box."""
+    count, n = x.shape
+    step = 1e-5 * np.maximum(np.abs(x), 1e-3 * np.minimum(piece.hi - piece.lo, 1))
+    ends = np.array([np.maximum(x - step, piece.lo), np.minimum(x + step, piece.hi)])
+    points = np.where(np.eye(n, dtype=bool), ends[:, :, None], x[:, None])
+    owners = np.tile(np.arange(count).repeat(n), 2)
+    slopes = piece.take(owners).first(points.reshape(-1, n))[1].reshape(2, count, n, n)
+    found = (slopes[1] - slopes[0]) / (ends[1] - ends[0])[..., None]
+    found = (found + found.swapaxes(1, 2)) / 2
+    return np.where(np.isfinite(found), found, 0.0)

@@ -87,7 +87,9 @@ class Search:
 
     def samples(self, *, in_order: bool = True) -> tuple[Array, Array, Array]:
         """The integers and the other decisions of each sample, and the samples' neighbours."""
-        size = _SAMPLES[min(self.program.depth, 3)] * (1 + (len(self.lo) > 3))
+        size = _SAMPLES[min(self.program.depth + bool(self.program.moments), 3)] * (
+            1 + (len(self.lo) > 3)
+        )
         lo, hi = (bounds.clip(-FAR, FAR) for bounds in self.box)
         ordered = self.program.ordered if in_order else ()
         if self._each_choice:
@@ -151,7 +153,7 @@ class Search:
         """Points moved onto the stated constraints: their regimes, places and distances left."""
         x, stated = np.minimum(np.maximum(x, self.lo), self.hi), len(self.program.equations)
         piece = self.located(choice, x)
-        x, distance = restore(piece, x, stated)
+        x, distance = restore(piece, x, stated, enough=1e-7)
         if stated and self.program.guards:
             piece = self.located(choice, x)
             distance = restore(piece, x, stated, steps=0)[1]

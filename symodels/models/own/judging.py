@@ -156,6 +156,9 @@ class Judge:
         rule, finest = best.point.piece.rule, self.program.finest
         fine = Point(replace(best.point.piece, rule=rule.finer()), best.point.x)
         fine = fine if self.program.depth else best.point
+        if self.program.depth and not holds("curvature", fine.curvature):
+            # Under a singular integrand, the second derivatives' own integrals may diverge.
+            fine = Point(replace(fine.piece, differenced=True), fine.x)
         values = best.point.piece.named(x)
         return Checks(
             residual=fine.residual,
@@ -316,6 +319,12 @@ class Judge:
             yield (
                 f"The optimum is approached but not attained: it lies on the edge of "
                 f"{listed(strict)}, which leaves that edge out."
+            )
+        downhill = point.x - 1e-9 * point.unit * np.sign(point.gradient)
+        if not point.settled and np.isnan(point.piece.value(downhill.clip(*self.search.box))):
+            yield (
+                f"The best point lies on the edge of where the {self.goal} is defined, as where a "
+                "root's argument is 0. State that edge as a bound, or in subject_to."
             )
         if point.curvature is not None and abs(point.curvature) < 1e-7:
             yield f"The {self.goal} is flat in some direction, so other plans may do as well."

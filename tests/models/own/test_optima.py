@@ -5,6 +5,7 @@ from itertools import pairwise, product
 import numpy as np
 import pytest
 import sympy as sp
+from scipy.integrate import quad
 from scipy.optimize import brentq, minimize, minimize_scalar
 
 import symodels as sm
@@ -84,6 +85,27 @@ def test_a_few_valleys_are_all_found_and_none_is_said_to_be_left():
     lows = np.pi * np.arange(1, 14, 2) - np.arcsin(0.01)
     assert places == pytest.approx(lows)
     assert STILL not in " ".join(result.warnings)
+
+
+def test_a_best_point_on_the_edge_of_a_root_is_not_lost():
+    with pytest.warns(sm.AccuracyWarning):
+        result = Model(
+            minimize=(x - 2) ** -2 + (x - 1) ** 2 + sp.sqrt(x - 0.5), over={x: (0, 5)}
+        ).solve()
+    assert result.value == pytest.approx(4 / 9 + 1 / 4)
+    assert "edge of where the cost is defined" in " ".join(result.warnings)
+
+
+def test_a_hessian_whose_terms_diverge():
+    # Decay sets in at x, and grows with the root of the time since.
+    decay = sp.Piecewise((0, t < x), (1.5 * sp.sqrt(t - x), True))
+    stock = Phase(0, 2, -100 - decay * level, end_level=0)
+    result = Model(minimize=stock.at(0) + 300 * x**2, over={x: (0, 1.9)}).solve()
+    best = minimize_scalar(
+        lambda z: 100 * (z + quad(lambda s: np.exp(s**1.5), 0, 2 - z)[0]) + 300 * z**2,
+        bounds=(0, 1.9),
+    )
+    assert (result.status, result.value) == ("optimal", pytest.approx(best.fun, rel=1e-9))
 
 
 def test_thirty_items_under_one_budget():
