@@ -15,6 +15,7 @@ from symodels.analysis.dials import Dials
 from symodels.contract import Solution, Solvable
 from symodels.errors import AccuracyWarning, InputError, excerpt, suggestion
 from symodels.files.plain import to_json
+from symodels.numeric.runtime import unraised
 from symodels.progress import progress
 from symodels.symbolic.grammar import normalise
 
@@ -99,6 +100,7 @@ class Study:
         return rows
 
     @cached_property
+    @unraised()
     def elasticities(self) -> list[dict[str, Any]]:
         """For each input, the percent that each figure moves per percent of the input."""
         if self.base.status not in ("optimal", "partial") or not self.base.figures:

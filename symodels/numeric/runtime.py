@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, ClassVar, Literal
@@ -17,6 +18,14 @@ _GAUSS_NODES = (10, 14, 32)
 #: The nodes between two neighbours of a graded rule, in a running integral.
 _CELL_NODES = (5, 6, 9)
 FINEST_LEVEL = 5
+
+
+@contextmanager
+def unraised() -> Iterator[None]:
+    """Keep a caller's ``numpy.errstate(all="raise")`` out of code that underflows by design."""
+    raised = [kind for kind, action in np.geterr().items() if action == "raise"]
+    with np.errstate(**dict.fromkeys(raised, "ignore")):  # type: ignore[arg-type]
+        yield
 
 
 def growth(n: int, k: Any, z: Any) -> Any:
