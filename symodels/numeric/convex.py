@@ -6,24 +6,28 @@ interval arithmetic, replaces the thousands of samples that `survey.Surveyor` ta
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
 from symodels.numeric.bounds import bounds
 from symodels.numeric.kernel import Kernel, Values, select
-from symodels.numeric.runtime import Array
+from symodels.numeric.runtime import Array, Rule
+from symodels.numeric.scalar import on_floats
 from symodels.numeric.scan import rising_root
 from symodels.numeric.survey import CELLS, TOLERANCE
 from symodels.symbolic.calculus import diff
-from symodels.symbolic.nodes import bind, corners, substitute, walk
+from symodels.symbolic.nodes import Switch, bind, corners, root, substitute, walk
 
 #: The number of the item that each point belongs to, and the points.
 Points = tuple[Array, Array]
 
 #: The bounds held at a time, over all nodes of an expression, its pieces and the items.
 _ENTRIES = 4_000_000
+_HALVINGS = CELLS.bit_length() - 1
 
 
 class Outline(NamedTuple):
@@ -56,6 +60,7 @@ class Outliner:
         slope, (lo, hi) = diff(expr, x), sp.symbols("survey_from survey_to")
         self.x, self.expr, self.bend = x, expr, diff(slope, x)
         self.nodes = len([*walk(expr), *walk(self.bend)])
+        self.always = _always_bends_one_way(expr, x)
         self.corners = Kernel(corners(expr, x))
         # With `x` among them, the results have its shape even where the function is constant.
         self.derivatives = Kernel([expr, slope, self.bend, x])
@@ -64,6 +69,9 @@ class Outliner:
 
     def __call__(self, values: Values, ends: Array) -> Outline:
         """Outline each item over its windows, whose ascending `ends` are its column."""
+        is_lone = self.always and ends.shape == (2, 1)
+        if is_lone and (outline := self._monotone(values, *ends[:, 0].tolist())):
+            return outline
         lo, hi, nudge = ends[0], ends[-1], 1e-13 * (ends[1] - ends[0])
         found = self.corners(values)
         found = found if found.ndim > 1 else found[:, None]
@@ -71,11 +79,11 @@ class Outliner:
         edges = np.sort(np.vstack([lo, inner, hi]), axis=0)
         a, b = _inside(edges, nudge)
         empty = a >= b
-        smooth = self._bends_one_way(values, a, b)
         step = np.minimum(1e4 * (a - edges[:-1]), (b - a) / 2)
-        f, slope, *_ = self.derivatives(
-            {**values, self.x.name: np.array([a, b, a + step, b - step])}
-        )
+        found = self.derivatives({**values, self.x.name: np.array([a, b, a + step, b - step])})
+        f, slope, smooth = found[0], found[1], np.isfinite(found[:3]).all(axis=(0, 1))
+        if not self.always:
+            smooth = self._bends_one_way(values, a, b)
         # Whether a pole at a corner has an integral is left to sampling.
         bounded = np.all(np.abs(f[:2]) <= 2 * np.abs(f[2:]), axis=0)
         proved = np.all(empty | (smooth & bounded), axis=0)
@@ -113,6 +121,33 @@ class Outliner:
             turns=merged(_marked(turn, turning & proved), _marked(inner, cornered & ~rising)),
             mesh=merged(mesh, _marked(ends, between)),
         )
+
+    def _monotone(self, values: Values, lo: float, hi: float) -> Outline | None:
+        """One item's outline on floats, if no piece turns or is negative."""
+        rule, nudge = Rule(), 1e-13 * (hi - lo)
+        at = on_floats(self.derivatives, (self.x.name,), values, rule)
+        panel = on_floats(self.panel, ("survey_from", "survey_to"), values, rule)
+        inner = sorted({c for c in on_floats(self.corners, (), values, rule)() if lo < c < hi})
+        jumps, turns, mesh, before = [], [], [], None
+        for left, right in pairwise([lo, *inner, hi]):
+            a, b = left + max(nudge, 4 * math.ulp(left)), right - max(nudge, 4 * math.ulp(right))
+            first, last = at(a), at(b)
+            plain = a < b and min(first[0], last[0]) >= 0 and first[1] * last[1] >= 0
+            if not (plain and math.isfinite(sum(first) + sum(last))):
+                return None
+            if before:
+                joined = abs(first[0] - before[0]) <= 1e-9 * before[0]
+                jumps += [left] * (not joined)
+                turns += [left] * (not (joined and before[1] > 0 and first[1] >= 0))
+            before, floor, panels = last, _floor(max(first[0], last[0]), b - a), [(a, b)]
+            for _ in range(_HALVINGS):
+                panels = [(a, b) for a, b in panels if not _resolved(panel(a, b), b - a, floor)]
+                mesh += [(a + b) / 2 for a, b in panels]
+                panels = [half for a, b in panels for half in pairwise([a, (a + b) / 2, b])]
+                if not panels:
+                    break
+        groups = ((np.zeros(len(p), int), np.array(p)) for p in (inner, jumps, turns, mesh))
+        return Outline(np.ones(1, bool), np.full(1, np.inf), *groups)
 
     def _bends_one_way(self, values: Values, a: Array, b: Array) -> Array:
         """Whether the function is finite, and convex or concave, from each `a` to its `b`."""
@@ -156,20 +191,52 @@ class Outliner:
         a, b = _inside(edges, nudge)
         item, a, b = np.nonzero(a < b)[1], a[a < b], b[a < b]
         owners, cuts, floor = [item[:0]], [a[:0]], None
-        for _ in range(CELLS.bit_length() - 1):
+        for _ in range(_HALVINGS):
             if not len(item):
                 break
             panels = {**select(values, item), "survey_from": a, "survey_to": b}
-            mass, rise, first, last = self.panel(panels)
+            found = self.panel(panels)
             if floor is None:
-                floor = 1e-14 * np.maximum(first, last) * (b - a) / CELLS + 1e-290
-            split = ~(np.abs(rise - (last - first)) * (b - a) <= TOLERANCE * np.abs(mass) + floor)
+                floor = _floor(found[2:].max(axis=0), b - a)
+            split = ~_resolved(found, b - a, floor)
             item, middle = item[split], (a + b)[split] / 2
             owners.append(item)
             cuts.append(middle)
             a, b = np.append(a[split], middle), np.append(middle, b[split])
             item, floor = np.tile(item, 2), np.tile(floor[split], 2)
         return np.concatenate(owners), np.concatenate(cuts)
+
+
+def _floor(height: Any, width: Any) -> Any:
+    return 1e-14 * height * width / CELLS + 1e-290
+
+
+def _resolved(panel: Any, width: Any, floor: Any) -> Any:
+    mass, rise, first, last = panel
+    return abs(rise - (last - first)) * width <= TOLERANCE * abs(mass) + floor
+
+
+def _always_bends_one_way(expr: sp.Expr, x: sp.Symbol) -> bool:
+    """Whether each piece is a parabola, or a line and an exponential, whatever its numbers."""
+
+    def is_line(part: sp.Expr) -> bool:
+        return not part.has(x) or root(part, x) is not None
+
+    if not expr.has(x):
+        return True
+    if isinstance(expr, Switch):
+        guard, *pieces = expr.args
+        return is_line(guard) and all(_always_bends_one_way(piece, x) for piece in pieces)
+    if expr.has(Switch):
+        _, rest = expr.as_independent(x)
+        return rest != expr and _always_bends_one_way(rest, x)
+    exponentials = [node for node in walk(expr) if isinstance(node, sp.exp) and node.has(x)]
+    if not all(is_line(node.args[0]) for node in exponentials):
+        return False
+    if not expr.xreplace({node: sp.Dummy() for node in exponentials}).is_polynomial(x):
+        return False
+    factors = sp.Mul.make_args(expr.diff(x, 2))
+    return all(factor in exponentials or not factor.has(x) for factor in factors)
 
 
 def merged(*groups: Points) -> Points:

@@ -25,6 +25,10 @@ class Lists:
 
     def __init__(self, owners: Array, points: Array, count: int) -> None:
         self.count = count
+        if count == 1:
+            self.points = np.array(sorted({*points.tolist(), np.inf}))
+            self.is_empty = len(self.points) == 1
+            return
         owners = np.append(owners, np.arange(count))
         points = np.append(points, np.full(count, np.inf))
         order = np.lexsort((points, owners))

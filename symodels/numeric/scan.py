@@ -5,11 +5,14 @@ A function is called with points and the ascending `index` of the items that the
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from symodels.numeric.runtime import Array
+from symodels.numeric.scalar import SCALARS
 
 Function = Callable[[Array, Array], tuple[Array, Array]]
 #: The points reached, the values and slopes there, and whether each is its item's last point.
@@ -29,9 +32,8 @@ def rising_root(f: Function, lo: Array, hi: Array, start: Array) -> Array:
     origin, last = lo.copy(), 2 * (hi - lo)
     live = np.flatnonzero(hi - lo > 2 * np.spacing(np.abs(hi)))
     if len(live) == 1:
-        x[live] = _one_root(
-            lambda at: f(np.array([at]), live), lo[live[0]], hi[live[0]], x[live[0]]
-        )
+        bracket = (column[live].item() for column in (lo, hi, x))
+        x[live] = one_root(lambda at: [v.item(0) for v in f(np.array([at]), live)], *bracket)
         return x
     for _ in range(300):
         if not len(live):
@@ -51,16 +53,16 @@ def rising_root(f: Function, lo: Array, hi: Array, start: Array) -> Array:
     return x
 
 
-def _one_root(
-    f: Callable[[float], tuple[Array, Array]], lo: float, hi: float, start: float
-) -> float:
+def one_root(f: Callable[[float], Sequence[float]], lo: float, hi: float, start: float) -> float:
     """Brent's method, in a bracket that Newton's step from `start` narrows first."""
     from scipy.optimize import brentq
 
+    if not hi - lo > 2 * math.ulp(hi):
+        return start
     seen: dict[float, float] = {}
 
     def look(x: float) -> tuple[float, float]:
-        y, slope = (float(found[0]) for found in f(x))
+        y, slope = map(float, f(x))
         seen[x] = max(y, -1e300) if y < 1e300 else 1e300
         return y, slope
 
@@ -117,25 +119,56 @@ def first_crossing(
             break
         a, start = lo[live], origin[live]
         b, y, dy, last = probe(a, np.maximum(a + step[live], np.nextafter(a, np.inf)), live)
-        width, length = b - a, b - start
-        narrow = width <= 1e-10 * length + 4 * np.spacing(np.abs(b))
-        broken = ~np.isfinite(y)
-        crossed = ~broken & (y >= 1)
-        tangent = np.maximum(value[live] + slope[live] * width, y - dy * width)
-        hump = (dy < 0) & (((slope[live] > 0) & (tangent >= 1)) | (a == start))
-        back = ~narrow & (broken | np.where(crossed, width > 0.4 * length, hump))
-        # Locally the function is a power of the length, which says where it will be 1.
-        power = np.fmax(dy * length / y, 1.0)
-        # A power of a negative number is NaN anyway, and slow to compute.
-        size = np.where(y > 0, y, 1.0)
-        shrink = size ** (-1 / power)
-        early = np.minimum((0.4 / size) ** (1 / np.maximum(power, 2)), 8)
-        factor = np.where(y < 0.15, early, np.minimum(1.02 * shrink, 1.5))
-        step[live] = np.where(back, width / 2, length * (np.where(y > 0, factor, 2) - 1))
-        estimate = np.minimum(np.maximum(start + length * shrink, a), b)
-        found, onward = crossed & ~back, ~(back | crossed | broken)
-        hi[live[found]], guess[live[found]] = b[found], np.where(narrow, b, estimate)[found]
+        step[live], estimate, found, onward, back = _judge(
+            np, start, a, value[live], slope[live], b, y, dy
+        )
+        hi[live[found]], guess[live[found]] = b[found], estimate[found]
         moved = live[onward]
         lo[moved], value[moved], slope[moved] = b[onward], y[onward], dy[onward]
         live = live[back | (onward & ~last)]
     return lo, hi, guess
+
+
+@np.errstate(all="ignore")
+def one_crossing(
+    probe: Callable[[float, float], tuple[float, float, float, bool]], origin: float, step: float
+) -> tuple[float, float, float] | None:
+    """`first_crossing` for one item; None if there is none."""
+    start = np.float64(origin)
+    before = start, np.float64(0), np.float64(0)
+    for _ in range(_MAX_STEPS):
+        a = float(before[0])
+        b, y, dy, last = probe(a, max(a + float(step), math.nextafter(a, math.inf)))
+        here = np.float64(b), np.float64(y), np.float64(dy)
+        step, estimate, found, onward, back = _judge(SCALARS, start, *before, *here)
+        if found:
+            return a, b, float(estimate)
+        if not (back or (onward and not last)):
+            break
+        before = here if onward else before
+    return None
+
+
+def _judge(
+    xp: Any, start: Any, a: Any, value: Any, slope: Any, b: Any, y: Any, dy: Any
+) -> tuple[Any, Any, Any, Any, Any]:
+    """After a step from `a` to `b`: the next step, an estimate of the crossing, and whether it is
+    found, the march goes on, or it goes back. `xp` is NumPy, or its like for scalars.
+    """
+    width, length = b - a, b - start
+    narrow = width <= 1e-10 * length + 4 * xp.spacing(abs(b))
+    finite = abs(y) < math.inf
+    crossed = finite & (y >= 1)
+    tangent = xp.maximum(value + slope * width, y - dy * width)
+    hump = (dy < 0) & (((slope > 0) & (tangent >= 1)) | (a == start))
+    back = ~narrow & (~finite | xp.where(crossed, width > 0.4 * length, hump))
+    # Locally the function is a power of the length, which says where it will be 1.
+    power = xp.fmax(dy * length / y, 1.0)
+    # A power of a negative number is NaN anyway, and slow to compute.
+    size = xp.where(y > 0, y, 1.0)
+    shrink = size ** (-1 / power)
+    early = xp.minimum((0.4 / size) ** (1 / xp.maximum(power, 2)), 8)
+    factor = xp.where(y < 0.15, early, xp.minimum(1.02 * shrink, 1.5))
+    step = xp.where(back, width / 2, length * (xp.where(y > 0, factor, 2) - 1))
+    estimate = xp.where(narrow, b, xp.minimum(xp.maximum(start + length * shrink, a), b))
+    return step, estimate, crossed & ~back, finite & ~(back | crossed), back

@@ -183,7 +183,7 @@ def poles(f: Callable[[Array], Array], ends: Array) -> Array:
     steps = [share * widths for share in (1e-3, 1e-6, 1e-9)]
     at = [ends[..., :-1] + step for step in steps] + [ends[..., 1:] - step for step in steps]
     sizes = np.abs(f(np.concatenate(at, axis=-1))).reshape(*widths.shape[:-1], 2, 3, -1)
-    steep = (sizes[..., 1:, :] > 900 * sizes[..., :-1, :]).all(axis=-2)
+    steep = np.asarray((sizes[..., 1:, :] > 900 * sizes[..., :-1, :]).all(axis=-2))
     found = np.zeros(ends.shape, bool)
     found[..., :-1] = steep[..., 0, :]
     found[..., 1:] |= steep[..., 1, :]

@@ -21,6 +21,7 @@ from symodels.models.discounted.strategies import Strategies, supply_ratios
 from symodels.models.production.season import Season
 from symodels.models.production.seasons import seasons_of
 from symodels.numeric.checks import Checks, relative
+from symodels.numeric.kernel import select
 from symodels.numeric.lists import OWNER, Lists
 from symodels.numeric.runtime import Array, Rule
 
@@ -91,9 +92,13 @@ class _Priced:
         #: For each plan its minimum on an arc, or None for a single run.
         self.minima = [m for own, n in zip(found, counts, strict=True) for m in [*own, None][:n]]
         restarts = np.array([m is not None for m in self.minima], float)
-        values = every.only(np.arange(len(items)).repeat(counts)).values
-        times = dict(zip(TIMES, self.x, strict=True), restarts=restarts)
-        self.parts, outputs, error = items.problem.system.figures({**values, **times}, every.rule)
+        owner = np.arange(len(items)).repeat(counts)
+        # Every integral of a call gets as many panels as any needs, so like plans go together.
+        order = np.lexsort((items.breakpoints[owner] < self.x[:2, :, None]).sum(axis=2))
+        times = select(dict(zip(TIMES, self.x, strict=True), restarts=restarts), order)
+        values, back = {**every.only(owner[order]).values, **times}, order.argsort()
+        parts, outputs, error = items.problem.system.figures(values, every.rule)
+        self.parts, outputs, error = select(parts, back), select(outputs, back), error[back]
         self.costs, self.quantity = np.sum(list(self.parts.values()), axis=0), outputs["quantity"]
         # The single run wins a tie.
         margins = np.array([1e-12 + 1e-9 * m.passed if m else 0.0 for m in self.minima])

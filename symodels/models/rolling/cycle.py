@@ -1,58 +1,21 @@
-"""The best next cycle, for many items at once.
-
-The condition for the stock-out time is linear in the cycle's end. So the best pairs lie on a
-curve that the stock-out time traces, and the first local minimum of the cost per unit time is
-the first point on that curve at which the derivative in the end turns positive.
-"""
+"""The best next cycle, for many items at once."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from symodels.core.structure import Structure, derivatives
+from symodels.models.rolling.conditions import Landmarks, curve, pressure
+from symodels.models.rolling.lone import LoneCycle
 from symodels.numeric.kernel import Values, select
-from symodels.numeric.lists import OWNER, Lists
+from symodels.numeric.lists import OWNER
 from symodels.numeric.runtime import Array, Rule
 from symodels.numeric.scan import Probe, first_crossing, rising_root
 from symodels.numeric.trust import Derivatives, trust_region
-from symodels.symbolic.calculus import diff
-from symodels.symbolic.gather import gather
-from symodels.symbolic.nodes import root
-
-
-def curve(structure: Structure) -> list[sp.Expr]:
-    """The end for which a stock-out time is the best one, and its slope in that time."""
-    stockout, end = structure.declaration.decisions
-    best = root(structure.declaration.conditions[0], end)
-    if best is None:
-        raise NotImplementedError("the condition for the stock-out time must be linear in the end")
-    return [best, diff(best, stockout)]
-
-
-def pressure(structure: Structure) -> list[sp.Expr]:
-    """The derivative in the end, scaled to start at 0 and pass 1 where it changes sign.
-
-    Then its slope in each decision.
-    """
-    model, k = structure.declaration, structure.inputs
-    total, length = model.ratio
-    scaled = 1 + gather(length * diff(total, k.end) - total) / k.order_cost
-    return [scaled, *(gather(diff(scaled, x)) for x in model.decisions)]
-
-
-class Landmarks(NamedTuple):
-    """Times that the search must not step over, since demand turns or switches formula there.
-
-    Those for the stock-out include those for the cycle's end.
-    """
-
-    for_stockout: Lists
-    for_end: Lists
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +30,20 @@ class Cycles:
     @property
     def shortages(self) -> bool:
         return self.structure.inputs.shortage_cost is not None
+
+    @property
+    def can_turn(self) -> Any:
+        """With free shortages or free stock the cost per unit time falls for ever."""
+        v = self.values
+        keeping = v["holding_cost"] + v["decay_cost"] * v.get("decay", 1)
+        return (v.get("shortage_cost", 1) > 0) & (keeping > 0)
+
+    @property
+    def lone(self) -> LoneCycle | None:
+        """The same search on floats, if there is but one item."""
+        if len(self.values["start"]) > 1 or any(marks.count > 1 for marks in self.landmarks or ()):
+            return None
+        return LoneCycle(self.structure, select(self.values, 0), self.rule, self.landmarks)
 
     def only(self, index: Array) -> Cycles:
         return Cycles(self.structure, select(self.values, index), self.rule, self.landmarks)
@@ -135,10 +112,10 @@ class Cycles:
     def first_minimum(self, limit: Array, step: Array, method: str) -> tuple[Array, Array]:
         """The stock-out and end of each first local minimum; NaN if none ends by `limit`."""
         start = self.values["start"]
-        # With free shortages or free stock the cost per unit time falls for ever.
-        v = self.values
-        keeping = v["holding_cost"] + v["decay_cost"] * v.get("decay", 1)
-        live = np.flatnonzero((limit > start) & (v.get("shortage_cost", 1) > 0) & (keeping > 0))
+        live = np.flatnonzero((limit > start) & self.can_turn)
+        if len(live) and method == "roots" and (lone := self.lone):
+            times = lone.first_minimum(start.item(), limit.item(), step.item())
+            return np.array(times[:1]), np.array(times[1:])
         lo, hi, guess = first_crossing(partial(self._probe, limit), start, step, live)
         stockout, end = np.full((2, len(start)), np.nan)
         found = np.flatnonzero(np.isfinite(hi))

@@ -10,6 +10,7 @@ import numpy as np
 from symodels.core.many import Many
 from symodels.core.ode import OdeProblem
 from symodels.models.rolling.cycle import Cycles
+from symodels.models.rolling.lone import LoneCycle
 from symodels.numeric.runtime import Array, Rule
 
 MAX_CYCLES = 10_000
@@ -37,6 +38,8 @@ class RollingItems(Many):
         """Roughly how long each item's first stock lasts, whatever the unit of time."""
         cycles = Cycles(self.problem.system.structure, self.values, Rule())
         everyone = np.arange(len(self))
+        if (lone := cycles.lone) and (rung := _rung_near_one(lone, self.values["start"].item())):
+            return _LADDER[[rung]]
         if len(self) <= 4 * _PILOTS:
             return _LADDER[_rungs(cycles, everyone)]
         # Most items need only the few rungs about those of a sample.
@@ -53,6 +56,18 @@ class RollingItems(Many):
                 break
         rungs[rungs < 0] = _rungs(cycles, everyone[rungs < 0])
         return _LADDER[rungs]
+
+
+@np.errstate(all="ignore")
+def _rung_near_one(lone: LoneCycle, start: float) -> int | None:
+    """As `_rungs`, if the pressure is seen to rise to 1 from well below, near a length of 1."""
+    lone.start, middle = start, len(_LADDER) // 2
+    for first in range(middle - 3, middle - 16, -3):
+        pressure, slope = lone.pressure(start + _LADDER.item(first))
+        if 0 <= pressure < 0.25 and slope >= 0:
+            rungs = range(first + 1, first + 12)
+            return next((r for r in rungs if lone.pressure(start + _LADDER.item(r))[0] >= 1), None)
+    return None
 
 
 def _rungs(cycles: Cycles, index: Array) -> Array:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symodels.core.structure import Structure
-from symodels.models.rolling.cycle import Landmarks
+from symodels.models.rolling.conditions import Landmarks
 from symodels.models.rolling.items import RollingItems
 from symodels.numeric.convex import Outliner, Points, merged
 from symodels.numeric.kernel import Values, select

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from symodels.core.structure import figures
 from symodels.models.rolling.cycle import Cycles
+from symodels.models.rolling.lone import LoneCycle
 from symodels.numeric.runtime import Array
 
 #: A cycle that ends this near a limit, relative to its length, ends on the limit.
@@ -57,7 +59,11 @@ def plan(
     start, step = first.values["start"].copy(), step.copy()
     stuck, previous = np.zeros(size, bool), np.full(size, np.nan)
     live, batches, counts = np.arange(size), list[Rows](), np.zeros(size, int)
-    if found is not None:
+    if found is None and method == "roots" and (lone := first.lone) and first.can_turn:
+        found, stuck[0] = _free_cycles(lone, start.item(), limits, step.item())
+        if stuck[0] or len(found.item) == limits.cycles[0]:
+            return found, stuck
+    if found is not None and len(found.item):
         counts = np.bincount(found.item, minlength=size)
         newest = found.item != np.append(found.item[1:], -1)
         last = found.only(newest)
@@ -88,6 +94,24 @@ def plan(
         live = live[(end < until) & (counts[live] < limits.cycles[live])]
     rows = Rows(*map(np.concatenate, zip(*batches, strict=True)))
     return rows.only(np.argsort(rows.item, kind="stable")), stuck
+
+
+def _free_cycles(lone: LoneCycle, start: float, limits: Limits, step: float) -> tuple[Rows, bool]:
+    """One item's cycles until a time would fix an end, and whether it found no next minimum."""
+    cuts, known, most = limits.cuts[0], limits.known.item(), limits.cycles.item()
+    cut, stuck = min([limits.until.item(), *cuts[cuts > start].tolist()]), False
+    times: list[tuple[float, float, float]] = []
+    while len(times) < most and start < known:
+        stockout, end = lone.first_minimum(start, min(cut, known), step)
+        if not cut - end > _SNAP * (end - start):
+            stuck = cut > known and math.isnan(end)
+            break
+        times.append((start, stockout, end))
+        start, step = end, 0.8 * (stockout - start)
+    starts, stockouts, ends = np.reshape(times, (-1, 3)).T.copy()
+    return Rows(
+        np.zeros(len(times), int), starts, stockouts, ends, np.zeros(len(times), bool)
+    ), stuck
 
 
 def _starting(cycles: Cycles, start: Array) -> Cycles:
