@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ import sympy as sp
 from symodels.models.own.always import as_span
 from symodels.models.own.compiled import Compiled, kernel
 from symodels.models.own.reading import decimal, read_values
-from symodels.models.own.result import ModelResult
+from symodels.models.own.result import BySymbol, ModelResult
+from symodels.numeric.checks import Checks
 from symodels.numeric.kernel import Kernel
 from symodels.numeric.rigorous.certificate import Certificate
 from symodels.numeric.rigorous.minimum import Best, Case, Point, certify
@@ -20,9 +22,15 @@ from symodels.numeric.runtime import Array, Rule
 from symodels.symbolic.lowering import lower
 from symodels.symbolic.nodes import Switch, free, substitute
 from symodels.symbolic.phase import t
+from symodels.symbolic.truncation import note
 
 #: The decisions, by name, of each point to descend from.
 Starts = Sequence[Mapping[str, float]]
+
+_UNSETTLED = (
+    "Branch and bound found this plan where no descent settles, as at the edge of where the "
+    "objective is defined. Its decisions are only as accurate as the certificate's gap."
+)
 
 
 def certified(
@@ -47,9 +55,13 @@ def certified(
         point = {y: (float(result.decisions[x]) - a) / b for x, (y, a, b) in variables.items()}
         return Best(value, scale, 0, point)
 
-    def improve(_: int, point: Point) -> Best:
+    def improve(_: int, point: Point, value: float | None) -> Best:
         nonlocal result
         start = {x.name: a + b * point[y] for x, (y, a, b) in variables.items()}
+        if value is not None:
+            if value < best().value:
+                result = _at(result, start, sign * value)
+            return best()
         known: list[Any] = [result, *result.regimes, *result.local_optima[:20]]
         found = again([start, *({x.name: float(v) for x, v in o.decisions.items()} for o in known)])
         old = best()
@@ -67,7 +79,28 @@ def certified(
         return result.certified(Certificate.refused("the search ended as unbounded"))
     if certificate.bound is not None:
         certificate["bound"] *= sign
+    if _UNSETTLED in result.warnings and not certificate.proved:
+        result = result.doubted("A better plan than the search's was found, but no optimum.")
     return result.certified(certificate)
+
+
+def _at(old: ModelResult, plan: Mapping[str, float], value: float) -> ModelResult:
+    """The result for a feasible plan that only boxes led to."""
+    whole = {x for x, span in old.model.box.items() if span.step}
+    decisions = BySymbol({x: (int if x in whole else float)(plan[x.name]) for x in old.decisions})
+    new = ModelResult(
+        "optimal",
+        value,
+        decisions,
+        old.parameters,
+        checks=Checks(feasibility=0.0),
+        warnings=[_UNSETTLED, *([note(old.truncate)] if old.truncate else [])],
+        model=old.model,
+        truncate=old.truncate,
+        problem=old.problem,
+    )
+    outputs = old.model.compiled(old.truncate).declaration.outputs
+    return replace(new, outputs={name: new.evaluate(e) for name, e in outputs.items()})
 
 
 class _Unbounded(Exception):

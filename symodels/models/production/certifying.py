@@ -56,7 +56,7 @@ def certified(
         point, cost = {symbol(name): time for name, time in times.items()}, float(result.cost)
         return Best(cost, abs(cost) or 1.0, int(times.get("restarts", 0)), point)
 
-    def improve(_: int, point: Point) -> Best:
+    def improve(_: int, point: Point, value: float | None) -> Best:
         nonlocal result
         found = again({x.name: time for x, time in point.items()}) if again else result
         if found.status == "optimal" and found.cost < result.cost - 1e-7 * abs(result.cost):

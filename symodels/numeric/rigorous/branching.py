@@ -5,16 +5,20 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+import sympy as sp
 
 from symodels.numeric.rigorous import forms
-from symodels.numeric.rigorous.intervals import EDGE, EMPTY, UNDEFINED, Interval
+from symodels.numeric.rigorous.intervals import EDGE, EMPTY, JUMP, UNDEFINED, Interval
 from symodels.numeric.rigorous.scope import FIRST_FLAG
-from symodels.numeric.rigorous.task import Boxes, Expansion, Task, broken, enclose, kept
+from symodels.numeric.rigorous.expansion import Expansion
+from symodels.numeric.rigorous.task import Boxes, Task, broken, enclose, kept
 from symodels.numeric.runtime import Array
+from symodels.symbolic.nodes import Int, depth, walk
 
 #: The numbers that the waiting boxes may take up, and those that one round's Hessians may.
 _MOST_WAITING, _ROUND_ENTRIES = 12_000_000, 120_000
-#: Fewer boxes than this cost as much as this many, so they are split further at once.
+#: Fewer boxes than this cost as much as this many, so they are split further at once. With
+#: double integrals a round has a far higher fixed cost.
 _FEW = 48
 
 
@@ -95,6 +99,8 @@ class Branching:
         self.witness: Array | None = None
         self.suspect: Array | None = None
         entries = len(task.functions) * (1 + len(task.symbols)) ** 2
+        nested = sum(depth(n) - 1 for n in walk(sp.Tuple(*task.functions)) if isinstance(n, Int))
+        self.few = _FEW * (12 if nested and len(task.symbols) > 2 else 1)
         self.batch = min(max(_ROUND_ENTRIES // entries, 16), 2048)
 
     @property
@@ -127,7 +133,11 @@ class Branching:
     def _sift(self, now: Open) -> tuple[Open, list[Open]]:
         """Drop what plain enclosures settle, and give a side to each flag that is waited for."""
         task = self.task
-        values = enclose(task.scope(now.boxes, 1e-3), task.functions, len(now.lo))
+        lo, hi, _ = task.narrowed(now.boxes)
+        own = ((now.origin_lo == now.lo) & (now.origin_hi == now.hi)).all(axis=1, keepdims=True)
+        origin = np.where(own, lo, now.origin_lo), np.where(own, hi, now.origin_hi)
+        now = Open(lo, hi, now.sides, now.floor, *origin).at((lo <= hi).all(axis=1))
+        values = enclose(task.feasible_scope(now.boxes), task.functions, len(now.lo))
         targets, rows, limits = (
             values[: task.targets],
             values[task.targets :],
@@ -179,14 +189,20 @@ class Branching:
         scores += np.where(doubtful[..., None], of_rows, 0.0).sum(axis=0) / 2 + 1e-3 * shares
         unformed = ~found.formed & np.vstack([np.ones((task.targets, len(floor)), bool), doubtful])
         blind = unformed.any(axis=0) | ~np.isfinite(scores).all(axis=1) | (floor == -np.inf)
-        scores = np.where(blind[:, None], shares * (1 + 1e3 * task.whole), scores)
+        blamed = np.zeros(shares.shape, bool)
+        for node, variables in task.hazards if blind.any() else ():
+            part = found.scope(node)
+            wild = np.isinf(part.magnitude) | (part.flaws & (UNDEFINED | JUMP) > 0)
+            blamed |= np.reshape(wild, (-1, 1)) & variables
+        guesses = shares * (1 + 7 * blamed) * (1 + 1e3 * task.whole)
+        scores = np.where(blind[:, None], guesses, scores * shares**0.1)
 
         down, up = down & np.isfinite(now.lo), up & ~down & np.isfinite(now.hi)
         lo, hi = np.where(up, now.hi, now.lo), np.where(down, now.lo, now.hi)
         shrunk = ((down | up) & (widths > 0)).any(axis=1)
         now = now._replace(lo=lo, hi=hi, floor=np.maximum(now.floor, floor))
         live = possible & (floor < self.least)
-        times = max(1, int(np.log2(2 * _FEW / max(live.sum(), 1)))) if few else 1
+        times = max(1, int(np.log2(2 * self.few / max(live.sum(), 1)))) if few else 1
         return self._split(now.at(live), scores[live], shrunk[live], times)
 
     def _fails(self, found: Expansion) -> Array:

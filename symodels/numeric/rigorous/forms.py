@@ -101,7 +101,7 @@ def multipliers(target: Form, rows: Form, rising: Array, falling: Array) -> Arra
     """
     scale = (np.abs(target.g) + target.bends).sum(axis=1)[:, None] + 1e-100
     norms = (np.abs(rows.g) + rows.bends).sum(axis=2).T + rows.f_radius.T + 1e-100
-    g, soft = target.g / scale, 2 * target.bends / scale + 1e-4
+    g, soft = target.g / scale, 2 * target.bends / scale + 1e-6
     a, c = rows.g.swapaxes(0, 1) / norms[..., None], rows.f.T / norms
     doubt = (rows.f_radius + rows.doubts.sum(axis=2)).T / norms
     rising, falling, eye = rising.T, falling.T, np.eye(c.shape[1])
@@ -109,10 +109,12 @@ def multipliers(target: Form, rows: Form, rising: Array, falling: Array) -> Arra
     weights, best = np.ones(c.shape), np.zeros(c.shape)
     slope, height = g, -np.abs(g).sum(axis=1)
     for step in range(10):
-        give = 1 / np.maximum(np.abs(slope), soft if step else 1.0)
+        give = 1 / np.maximum(np.abs(slope), soft)
         used = a * active[..., None]
         matrix = (used * give[:, None]) @ used.swapaxes(1, 2)
-        ridge = doubt / np.maximum(np.abs(weights), 1e-2) + 1e-9 * (1 + give.max(axis=1))[:, None]
+        ridge = doubt / np.maximum(np.abs(weights), 1e-2) + 1e-10 * (
+            1 + np.einsum("nkk->nk", matrix)
+        )
         side = active * c - np.einsum("nki,ni->nk", used, give * g)
         weights = np.linalg.solve(matrix + ridge[..., None] * eye, side[..., None])[..., 0]
         weights = np.where(np.where(weights > 0, rising, falling), weights, 0.0).clip(-1e9, 1e9)

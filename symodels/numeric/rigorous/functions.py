@@ -86,7 +86,9 @@ def power(x: Interval, p: Interval, flaw: int = UNDEFINED) -> Interval:
     if p.lo is p.hi and np.ndim(p.lo) == 0 and p.lo == np.round(p.lo):
         return whole_power(x, int(p.lo), UNDEFINED if flaw == EDGE else flaw).flawed(p.flaws)
     base = x.clipped(0.0)
-    ends = [np.power(u, v) for u in (base.lo, base.hi) for v in (p.lo, p.hi)[p.lo is p.hi :]]
+    ends = [
+        np.power(np.abs(u), v) for u in (base.lo, base.hi) for v in (p.lo, p.hi)[p.lo is p.hi :]
+    ]
     found = _positive(reduce(np.minimum, ends), reduce(np.maximum, ends), x.flaws | p.flaws)
     if np.all(x.lo > 0):
         return found

@@ -34,7 +34,7 @@ _MOST_REMEMBERED = 200_000
 def integrate(node: Int, scope: Scope) -> Interval:
     """An integral or a sum in a scope."""
     setting = scope.setting
-    given = {x: scope(x) for x in sorted(free(node) - setting.fixed, key=str)}
+    given = {part: scope(part) for part in setting.fact(_inputs, node)}
     parts = [part for x in given.values() for part in (x.lo, x.hi, x.flaws)]
     shape = np.broadcast_shapes(*map(np.shape, parts))
     table = np.empty((math.prod(shape), len(parts) + 1))
@@ -59,6 +59,13 @@ def integrate(node: Int, scope: Scope) -> Interval:
     found = enclosed(table) if scope.bound else _remembered(setting, node, table, enclosed)
     lo, hi, bits = (column.copy().reshape(shape)[()] for column in found.T)
     return Interval(lo, hi, bits.view(np.int64) if bits.view(np.int64).any() else 0)
+
+
+def _inputs(setting: Setting, node: Int) -> list[sp.Expr]:
+    """All that varies and that an integral reads: its integrand's symbols, and its limits."""
+    f, x, lo, hi = node.args
+    parts = dict.fromkeys([*sorted(free(f) - {x}, key=str), lo, hi, hi - lo])
+    return [part for part in parts if not free(part) <= setting.fixed]
 
 
 def _remembered(

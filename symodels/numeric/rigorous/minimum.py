@@ -9,8 +9,9 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,13 @@ from symodels.numeric.rigorous.branching import Branching
 from symodels.numeric.rigorous.certificate import GAP, Certificate
 from symodels.numeric.rigorous.functions import inverse
 from symodels.numeric.rigorous.intervals import JUMP, UNDEFINED, Interval, exact
-from symodels.numeric.rigorous.proving import obstacle, place
+from symodels.numeric.rigorous.proving import obstacle
 from symodels.numeric.rigorous.scope import OutOfTime
 from symodels.numeric.rigorous.shaping import divisors, shaped, times
 from symodels.numeric.rigorous.task import Boxes, Declined, Domain, Task, enclose
+from symodels.numeric.runtime import Array
 from symodels.progress import Work, progress
-from symodels.symbolic.nodes import Switch, depth, free, walk
+from symodels.symbolic.nodes import Switch, depth, free, substitute, walk
 
 Point = Mapping[sp.Symbol, float]
 
@@ -34,7 +36,9 @@ _LEVEL = sp.Dummy("level")
 _AIM = 0.9
 #: Unbounded ranges are first cut at this many times the known point's size.
 _FAR = 100
-_MOST_TAIL_BOXES, _MOST_FAILURES = 30_000, 3
+_MOST_TAIL_BOXES = 20_000
+#: The rounds for which boxes follow a lower point that no descent improves on.
+_PATIENCE = 16
 
 
 class Case(NamedTuple):
@@ -59,21 +63,22 @@ class Best(NamedTuple):
     point: Point
 
 
-#: Descends from a point of a case. It returns the best point that is known by then.
-Improve = Callable[[int, Point], Best]
+#: Descends from a point of a case, or takes it as it is if it comes with its value. It returns the
+#: best point that is known by then.
+Improve = Callable[[int, Point, float | None], Best]
 
 
 @np.errstate(all="ignore")
 def certify(cases: Sequence[Case], best: Best, improve: Improve, seconds: float) -> Certificate:
     """Bound the least value over all cases, or find a lower point with `improve`."""
-    proof = _Proof(best, improve, seconds)
-    try:
-        with progress("certifying: boxes") as work:
-            return proof.run(cases, work)
-    except Declined as error:
-        return Certificate.refused(str(error))
-    except OutOfTime:
-        return proof.unfinished(f"the {seconds:g} s ran out")
+    with progress("certifying, boxes") as work:
+        proof = _Proof(best, improve, seconds, work)
+        try:
+            return proof.run(cases)
+        except Declined as error:
+            return Certificate.refused(str(error))
+        except OutOfTime:
+            return proof.unfinished(f"the {seconds:g} s ran out")
 
 
 class _Part:
@@ -89,9 +94,42 @@ class _Part:
             if plain and free(base) & {*domain.box} and np.all(whole(base).lo >= 0):
                 for _ in range(min(count, 4)):
                     target, self.length = times(target, base), self.length * base
-        domain = replace(domain, values={**domain.values, _LEVEL: 0})
-        self.task = Task([target - _LEVEL * self.length], domain, deadline)
+        self.target = target - _LEVEL * self.length
+        self.task = Task([self.target], self._domain(0.0), deadline)
         self.search: Branching | None = None
+
+    def _domain(self, level: float) -> Domain:
+        return replace(self.case.domain, values={**self.case.domain.values, _LEVEL: level})
+
+    def in_lengths(self, level: float) -> Task | None:
+        """The task with each unbounded time as an earlier one plus a length, if there is one.
+
+        Where ``t1 <= T`` and both grow, no box says anything about ``T - t1``.
+        """
+        domain = self._domain(level)
+        box, times, gaps = dict(domain.box), {x: x for x in domain.box}, list(domain.gaps)
+        for later, earlier in permutations(domain.box, 2):
+            lo, hi = domain.box[later]
+            tied = earlier - later in domain.gaps and later not in free(times[earlier])
+            if tied and later in box and later not in domain.integers and float(hi) == math.inf:
+                length = sp.Dummy(nonnegative=True)
+                box = {x: ends for x, ends in box.items() if x != later} | {length: (0, math.inf)}
+                times = {x: at.subs(later, times[earlier] + length) for x, at in times.items()}
+                gaps += [sp.Rational(lo) - later] if sp.S(lo).is_Rational else []
+        if box.keys() == domain.box.keys():
+            return None
+        [target], gaps, equations = (
+            [substitute(expr, times) for expr in exprs]
+            for exprs in ([self.target], gaps, domain.equations)
+        )
+        domain = replace(domain, box=box, gaps=gaps, equations=equations)
+        return Task([target], domain, self.task.setting.deadline)
+
+    def value_at(self, x: Array, blur: float = 0.0) -> Interval:
+        """The objective at a point, or within a relative distance of it."""
+        task, reach = self.stated, blur * np.abs(x) * ~self.stated.whole
+        scope = task.scope(Boxes((x - reach)[None], (x + reach)[None], task.box.sides), 1e-10)
+        return enclose(scope, task.functions[:1], 1)[0, 0]
 
     def floor(self, level: float) -> float:
         """A lower bound on the objective over the boxes that are still open."""
@@ -124,70 +162,91 @@ class _Part:
 
 
 class _Proof:
-    def __init__(self, best: Best, improve: Improve, seconds: float) -> None:
+    def __init__(self, best: Best, improve: Improve, seconds: float, work: Work) -> None:
         self.best, self.improve, self.seconds = best, improve, seconds
-        self.deadline, self.count = time.monotonic() + seconds, 0
+        self.deadline, self.work = time.monotonic() + seconds, work
         self.parts: list[_Part] = []
         #: For each case, its finite box and the rest; and whether the finite boxes are closed.
         self.boxes: list[tuple[Boxes, Boxes]] = []
         self.closed = False
+        self.doubt: str | None = None
 
     @property
     def level(self) -> float:
         return self.best.value - _AIM * GAP * self.best.scale
 
-    def run(self, cases: Sequence[Case], work: Work) -> Certificate:
+    def run(self, cases: Sequence[Case]) -> Certificate:
         self.parts = [_Part(case, self.deadline) for case in cases]
-        if reason := self._disagreement():
-            return Certificate.refused(reason)
+        self.doubt = self._disagreement()
         self.boxes = [part.finite(self.best.point) for part in self.parts]
         for tail in (False, True):
             for k, part in enumerate(self.parts):
-                if reason := self._close(k, part, self.boxes[k][tail], work):
+                reason = self._close(k, self.boxes[k][tail])
+                if reason and not (tail and self._closes_in_lengths(part)):
                     return self.unfinished(reason)
             self.closed = True
-        if reason := self._disagreement():
-            return Certificate.refused(reason, self.count)
-        return self._bounded(self.level, None)
+        return self._bounded(self.level, self.doubt)
 
-    def _close(self, k: int, part: _Part, boxes: Boxes, work: Work) -> str | None:
+    def _close(self, k: int, boxes: Boxes) -> str | None:
         """Search some boxes, again whenever a lower point turns up. Returns what stopped it."""
-        failures, last = 0, self.count + _MOST_TAIL_BOXES if self.closed else math.inf
+        part = self.parts[k]
         while True:
-            level, rounds, due = self.level, 0, 8.0
-            part.task.change(_LEVEL, level)
+            part.task.change(_LEVEL, self.level)
             part.search = search = Branching(part.task, boxes, total=False)
-            while search.busy and level == self.level:
-                before = search.count
-                search.step()
-                work(search.count - before)
-                self.count, rounds = self.count + search.count - before, rounds + 1
-                start = search.witness
-                if start is None and search.busy and rounds >= due and search.suspect is not None:
-                    start, due = search.suspect, 1.5 * rounds
-                if start is not None:
-                    point = dict(zip(part.task.symbols, start.tolist(), strict=True))
-                    if (found := self.improve(k, point)).value < self.best.value:
-                        self.best, part.search = found, None
-                    failures += search.witness is not None and level == self.level
-                    if failures == _MOST_FAILURES:
-                        where = place(part.task.symbols, start)
-                        return f"{where} is better, but no descent from there ends at an optimum"
-                if self.count > last:
-                    return "the enclosures stay too wide there"
-            if level == self.level:
+            lower = self._lower(k, search)
+            if lower is None:
                 return obstacle(search, self.seconds)
+            self.best, part.search, self.doubt = lower, None, "the last point was not checked"
+            self.doubt = self._disagreement()
+
+    def _lower(self, k: int, search: Branching) -> Best | None:
+        """Run a search until it ends, or until it leads to a point below the best one."""
+        symbols, due, last = search.task.symbols, 8.0, math.inf
+        lowest: tuple[Point, float] | None = None
+        for rounds in self._rounds(search):
+            if rounds > last:
+                break
+            if search.witness is not None:
+                start = search.witness
+            elif search.busy and rounds >= due and search.suspect is not None:
+                start, due = search.suspect, 1.5 * rounds
+            else:
+                continue
+            point = dict(zip(symbols, start.tolist(), strict=True))
+            if lowest is None and (found := self.improve(k, point, None)).value < self.best.value:
+                return found
+            if search.witness is not None:
+                # No descent settles there, as at the edge of a domain. The boxes go on instead.
+                value = float(self.parts[k].value_at(start).hi)
+                if lowest is None or value < lowest[1]:
+                    lowest = point, value
+                due, last = math.inf, min(last, rounds + _PATIENCE)
+        if lowest and (found := self.improve(k, *lowest)).value < self.best.value:
+            return found
+        return None
+
+    def _rounds(self, search: Branching) -> Iterator[int]:
+        """Step a search while it is busy. Beyond the finite box it gets only so many boxes."""
+        rounds = 0
+        while search.busy and not (self.closed and search.count > _MOST_TAIL_BOXES):
+            before = search.count
+            search.step()
+            self.work(search.count - before)
+            yield (rounds := rounds + 1)
+
+    def _closes_in_lengths(self, part: _Part) -> bool:
+        if (task := part.in_lengths(self.level)) is None:
+            return False
+        search = Branching(task, task.box, total=False)
+        return all(search.witness is None for _ in self._rounds(search)) and search.proved
 
     def _disagreement(self) -> str | None:
         """Why the known value cannot be trusted, if its enclosure does not bear it out."""
-        best, task = self.best, self.parts[self.best.case].stated
-        x = np.array([[best.point[symbol] for symbol in task.symbols]], dtype=float)
-        task.setting.deadline = self.deadline + 1
+        best, part = self.best, self.parts[self.best.case]
+        x = np.array([best.point[symbol] for symbol in part.task.symbols], dtype=float)
         # On a boundary, the last digits decide which side a point is on.
         for blur in (0.0, 1e-12):
-            reach = blur * np.abs(x) * ~task.whole
-            scope = task.scope(Boxes(x - reach, x + reach, task.box.sides), 1e-10)
-            found = enclose(scope, task.functions[:1], 1)[0, 0]
+            found = part.value_at(x, blur)
             slack = (1 - _AIM) * GAP * best.scale
             if found.lo <= best.value + slack and best.value - slack <= found.hi:
                 sure = found.hi <= best.value + slack or found.flaws & JUMP
@@ -199,13 +258,13 @@ class _Proof:
     def unfinished(self, reason: str) -> Certificate:
         """The certificate of a search that was stopped."""
         if not self.boxes:
-            return Certificate.refused(reason, self.count)
+            return Certificate.refused(reason, self.work.done)
         if not any(len(tail.lo) for _, tail in self.boxes):
             bound = min(self.level, *(part.floor(self.level) for part in self.parts))
             if bound > -1e100:
                 return self._bounded(bound, reason)
-        if not self.closed or self._disagreement():
-            return Certificate.refused(reason, self.count)
+        if not self.closed or self.doubt:
+            return Certificate.refused(reason, self.work.done)
         within = {
             x.name: [float(box.lo[0, i]), float(box.hi[0, i])]
             for part, (box, _) in zip(self.parts, self.boxes, strict=True)
@@ -213,9 +272,11 @@ class _Proof:
             if np.isinf([part.task.box.lo[0, i], part.task.box.hi[0, i]]).any()
         }
         ranges = " and ".join(f"{x} from {lo:g} to {hi:g}" for x, (lo, hi) in within.items())
-        found = Certificate.refused(f"it is proved for {ranges}, but not beyond", self.count)
+        found = Certificate.refused(f"it is proved for {ranges}, but not beyond", self.work.done)
         return Certificate(found, within=within)
 
     def _bounded(self, bound: float, reason: str | None) -> Certificate:
         gap = (self.best.value - bound) / self.best.scale
-        return Certificate(proved=not reason, bound=bound, gap=gap, boxes=self.count, reason=reason)
+        return Certificate(
+            proved=not reason, bound=bound, gap=gap, boxes=self.work.done, reason=reason
+        )

@@ -52,7 +52,7 @@ def _poles(setting: Setting, f: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Expr, ..
     for node in walk(f, into_integrals=False):
         if node.is_Pow and x in free(node.base) and free(node.exp) <= setting.fixed:
             k, p = slope(node.base, x), setting.constants(node.exp)
-            if k is not None and free(k) <= setting.fixed and p.lo > -1 and p.hi < 0:
+            if k is not None and p.lo > -1 and p.hi < 0:
                 tamed = f.xreplace({node: sp.Pow(node.base, sp.S.Half, evaluate=False)})
                 found.append((node, *_linear(f, node), tamed))
     return found

@@ -18,6 +18,7 @@ from symodels.symbolic.nodes import (
     is_removable,
     measure,
     rewrite,
+    root,
     slope,
     split,
     substitute,
@@ -49,18 +50,68 @@ def shaped(expr: sp.Expr, numbers: Mapping[sp.Symbol, sp.Rational]) -> sp.Expr:
         if isinstance(node, Switch) and free(node.args[0]) <= fixed and not depth(node.args[0]):
             guard = node.args[0].xreplace(numbers)
             return Switch(guard, *node.args[1:]) if guard.is_Rational else None
+        if isinstance(node, Switch) and is_removable(node.args[0]):
+            factors = sp.Mul.make_args(node.args[0].as_coeff_Mul()[1])
+            return node.args[1] if all(map(_is_positive, factors)) else None
         if isinstance(node, sp.Mod):
             return node.args[0] - node.args[1] * sp.floor(node.args[0] / node.args[1])
         if node.is_Pow and not node.exp.is_Integer:
-            return _lifted(lambda base: base**node.exp, node.base)
+            return _lifted(lambda base: _raised(base, node.exp, numbers), node.base)
         if isinstance(node, Primitive):
-            return _lifted(lambda base: Primitive(node.args[0], base), node.args[1])
+            q, z = node.args
+            if free(q) <= fixed and (order := q.xreplace(numbers)).is_Rational and order:
+                return _lifted(lambda base: _raised(base, q, numbers) / q, z)
+            return _lifted(lambda base: Primitive(q, base), z)
         if isinstance(node, Int) and measure(node.args[0])[0] is None:
-            f, x, lo, hi = node.args
-            return sp.Add(*(_shifted(term, x, lo, hi, fixed) for term in sp.Add.make_args(f)))
+            return _integral(*node.args, fixed, free(expr) - fixed)
         return None
 
     return rewrite(surveyed(expr), rule)
+
+
+def _is_positive(factor: sp.Expr) -> bool:
+    base = factor.as_base_exp()[0]
+    return bool(base.is_Symbol and base.is_positive)
+
+
+def _raised(base: sp.Expr, p: sp.Expr, numbers: Mapping[sp.Symbol, sp.Rational]) -> sp.Expr:
+    """A power with its positive symbols raised apart, so that equal ones merge or cancel."""
+    apart = [f.as_base_exp() for f in sp.Mul.make_args(base) if _is_positive(f)]
+    rest = sp.Mul(*(f for f in sp.Mul.make_args(base) if not _is_positive(f)))
+    value = p.xreplace(numbers) if free(p) <= numbers.keys() and not depth(p) else p
+    value = value if value.is_Rational else p
+    return sp.Mul(*(x ** (n * value) for x, n in apart), rest ** (value if rest.is_Symbol else p))
+
+
+def _integral(
+    f: sp.Expr, x: sp.Symbol, lo: sp.Expr, hi: sp.Expr, fixed: Symbols, varying: Symbols
+) -> sp.Expr:
+    """An integral term by term, and split at a corner that moves with the varying symbols."""
+    tests = dict.fromkeys(node.args[0] for node in walk(f) if isinstance(node, Switch))
+    found = {g: root(g, x) for g in tests if free(g) & varying and free(g) <= fixed | varying | {x}}
+    moving = {g: corner for g, corner in found.items() if corner is not None}
+    # Each corner multiplies the cases, so several are left to quadrature.
+    if len({*moving.values()}) != 1 or not all(slope(g, x).is_number for g in moving):
+        return sp.Add(*(_shifted(term, x, lo, hi, fixed) for term in sp.Add.make_args(f)))
+    [corner] = {*moving.values()}
+
+    def piece(side: int, a: sp.Expr, b: sp.Expr) -> sp.Expr:
+        def rule(node: sp.Basic) -> sp.Expr | None:
+            if isinstance(node, Switch) and node.args[0] in moving:
+                return Switch(side * slope(node.args[0], x), *node.args[1:])
+            return None
+
+        terms = sp.Add.make_args(rewrite(f, rule))
+        return sp.Add(*(_shifted(term, x, a, b, fixed) for term in terms))
+
+    def ending(side: int) -> sp.Expr:
+        """The integral if it starts on that side of the corner."""
+        across = piece(side, lo, corner) + piece(-side, corner, hi)
+        return Switch(hi - corner, *(piece(side, lo, hi), across)[::-side])
+
+    if (lo - corner).is_nonpositive:
+        return ending(-1)
+    return Switch(lo - corner, ending(-1), ending(1))
 
 
 def _lifted(function: Callable[[sp.Expr], sp.Expr], base: sp.Expr) -> sp.Expr:
@@ -86,11 +137,14 @@ def _shifted(f: sp.Expr, x: sp.Symbol, lo: sp.Expr, hi: sp.Expr, fixed: Symbols)
             return k * u + rest if len(free(k * u + rest)) < len(free(node)) else None
         return None
 
-    for end, place in ((hi, hi - u), (lo, lo + u)):
-        if (free(end) - fixed) & free(f) and not any(isinstance(n, Int) for n in walk(end)):
-            g = rewrite(substitute(f, {x: place}), tidy)
+    bases = (n.args[0 if n.is_Pow else 1] for n in walk(f) if n.is_Pow or isinstance(n, Primitive))
+    roots = [root(base, x) for base in bases if free(base) <= free(f) and slope(base, x) == 1]
+    for origin, sign in dict.fromkeys([(hi, -1), (lo, 1), *((r, 1) for r in roots)]):
+        if (free(origin) - fixed) & free(f) and not depth(origin):
+            g = rewrite(substitute(f, {x: origin + sign * u}), tidy)
             if mixed(g, u) < mixed(f, x):
-                return bind(g, u, sp.S.Zero, hi - lo)
+                f, x, (lo, hi) = g, u, (sign * (lo - origin), sign * (hi - origin))[::sign]
+                break
     return bind(sp.Mul(*(_parted(g, x, fixed) for g in sp.Mul.make_args(f))), x, lo, hi)
 
 

@@ -23,11 +23,11 @@ from symodels.numeric.rigorous.intervals import (
     exact,
     where,
 )
-from symodels.numeric.rigorous.scope import MOST_FLAGS, Scope, Setting, is_known
+from symodels.numeric.rigorous.scope import MOST_FLAGS, Scope, Setting, is_affine, is_known
 from symodels.numeric.rigorous.shaping import decided, flagged, shaped
 from symodels.numeric.runtime import Array
 from symodels.symbolic.calculus import diff
-from symodels.symbolic.nodes import Comb, Int, free, measure, walk
+from symodels.symbolic.nodes import Comb, Int, free, measure, slope, substitute, walk
 
 #: The side of a flag that has none yet.
 UNSET = 2
@@ -141,10 +141,67 @@ class Task:
                     return sp.nan
         return diff(expr, x)
 
-    def scope(self, boxes: Boxes, tolerance: float) -> Scope:
+    def scope(
+        self, boxes: Boxes, tolerance: float, known: Mapping[sp.Expr, Interval] | None = None
+    ) -> Scope:
         spans = map(Interval, boxes.lo.T.copy(), boxes.hi.T.copy())
         sides = dict(zip(self.flags, boxes.sides.T, strict=True))
-        return Scope(self.setting, dict(zip(self.symbols, spans, strict=True)), tolerance, sides)
+        return Scope(
+            self.setting,
+            {**dict(zip(self.symbols, spans, strict=True)), **(known or {})},
+            tolerance,
+            sides,
+        )
+
+    @cached_property
+    def planes(self) -> dict[int, tuple[sp.Expr, dict[int, sp.Expr]]]:
+        """The rows that are linear: the constant term, and the slope in each variable."""
+        found = {}
+        for k, row in enumerate(self.functions[self.targets :]):
+            if free(row).isdisjoint(self.flags) and is_affine(self.setting, row):
+                moving = {i: x for i, x in enumerate(self.symbols) if x in free(row)}
+                constant = substitute(row, dict.fromkeys(moving.values(), sp.S.Zero))
+                found[k] = constant, {i: slope(row, x) for i, x in moving.items()}
+        return found
+
+    def narrowed(self, boxes: Boxes) -> Boxes:
+        """The boxes less what their linear rows rule out. An empty one ends below its start."""
+        lo, hi, value = boxes.lo.copy(), boxes.hi.copy(), self.setting.constants
+        under, over, _ = self.limits(boxes)
+
+        def scaled(k: Interval, x: Interval) -> Interval:
+            return (x if k.lo > 0 else -x) if k.lo == k.hi and abs(k.lo) == 1 else k * x
+
+        for k, (constant, slopes) in [*self.planes.items(), *reversed(self.planes.items())]:
+            allowed = Interval(np.where(over[k], 0.0, -np.inf), np.where(under[k], 0.0, np.inf))
+            for i, own in slopes.items():
+                rest = allowed - value(constant)
+                for j in slopes.keys() - {i}:
+                    rest -= scaled(value(slopes[j]), Interval(lo[:, j], hi[:, j]))
+                if (factor := value(own)).lo > 0 or factor.hi < 0:
+                    span = scaled(value(1 / own), rest)
+                    lo[:, i], hi[:, i] = (
+                        np.maximum(lo[:, i], span.lo),
+                        np.minimum(hi[:, i], span.hi),
+                    )
+        lo, hi = np.where(self.whole, np.ceil(lo), lo), np.where(self.whole, np.floor(hi), hi)
+        return Boxes(lo, hi, boxes.sides)
+
+    def feasible_scope(self, boxes: Boxes) -> Scope:
+        """A scope that holds only where the linear gaps do: in it, ``T - t1`` is not negative."""
+        scope, known = self.scope(boxes, 1e-3), {}
+        for k in self.planes:
+            if k < len(self.equations) and (row := self.functions[self.targets + k]).is_Add:
+                known[row] = scope(row).clipped(hi=0.0)
+                known[-row] = -known[row]
+        return self.scope(boxes, 1e-3, known)
+
+    @cached_property
+    def hazards(self) -> list[tuple[sp.Expr, Array]]:
+        """The parts of the functions that may have no bounds, with the variables of each."""
+        nodes = walk(sp.Tuple(*self.functions), into_integrals=False)
+        risky = (n for n in nodes if isinstance(n, Int | sp.Pow | sp.log | sp.floor | sp.ceiling))
+        return [(node, np.array([x in free(node) for x in self.symbols])) for node in risky]
 
     def limits(self, boxes: Boxes) -> tuple[Array, Array, Array]:
         """For each row and box: whether it is at most 0, at least 0, and not 0."""
@@ -191,87 +248,3 @@ def kept(rows: Interval, limits: tuple[Array, Array, Array]) -> Array:
     return ~(under | over) | (low | ~under) & (high | ~over) & (rows.flaws & DOMAIN == 0)
 
 
-class Expansion:
-    """A task's functions over boxes. Functions run along the first axis and boxes the second.
-
-    Attributes
-    ----------
-    centre : array
-        The point that each box is expanded at; a finite end, if the other is infinite.
-    at_centre, values, slopes : Interval
-        The functions at the centre and over the box, and their gradients over it.
-    form : Form
-    formed : array
-        Where `form` is more than the function's range.
-    """
-
-    def __init__(self, task: Task, boxes: Boxes, tolerance: float) -> None:
-        lo, hi, count = boxes.lo, boxes.hi, len(boxes.lo)
-        centre = np.where(np.isinf(hi), lo, np.where(np.isinf(lo), hi, lo / 2 + hi / 2))
-        centre = np.where(np.isinf(centre), 0.0, centre)
-        self.centre = centre = np.where(task.whole, np.floor(centre), centre).clip(lo, hi)
-        offsets = Interval(lo, hi) - exact(centre)
-        moves, reach = lo < hi, offsets.magnitude
-        wide = task.scope(boxes, 1e-3)
-        thin = task.scope(Boxes(centre, centre, boxes.sides), tolerance)
-        values, self.at_centre = (enclose(s, task.functions, count) for s in (wide, thin))
-        slopes, g = (_only(moves, enclose(s, task.gradients, count)) for s in (wide, thin))
-        i, j = np.triu_indices(lo.shape[1])
-        place = np.empty((lo.shape[1],) * 2, int)
-        place[i, j] = place[j, i] = np.arange(len(i))
-        upper = _only(moves[:, i] & moves[:, j], enclose(wide, task.hessians, count))
-        h = upper[..., place]
-
-        first = (values.flaws & (UNDEFINED | JUMP) == 0) & (self.at_centre.flaws == 0)
-        first &= _clean(slopes, UNDEFINED)
-        second = first & _clean(slopes, JUMP) & _clean(upper, UNDEFINED) & _clean(g, -1)
-        # A pole at an edge is no place to expand across.
-        tame = (values.flaws | np.bitwise_or.reduce(slopes.flaws, axis=2)) & DOMAIN == 0
-        bounded = np.isfinite(slopes.magnitude).all(axis=2) & np.isfinite(values.magnitude)
-        first, second = first & (tame | bounded), second & (tame | bounded)
-        steps = h * offsets[:, None]
-        near = reduce(add, (steps[..., k] for k in range(lo.shape[1])), g)
-        self.slopes = where(second[..., None], slopes.clipped(near.lo, near.hi), slopes)
-        #: Where a function is defined and continuous, so that its slopes say which way it falls.
-        self.regular = first & tame
-
-        f, none = _ball(self.at_centre, 1.0), np.zeros(h.lo.shape)
-        linear = Form(*f, *_ball(self.slopes, reach), none, none)
-        square = Form(*f, *_ball(g, reach), *_ball(h, reach[:, None] * reach[..., None]))
-        flat = Form(*_ball(values, 1.0), none[..., 0], none[..., 0], none, none)
-        first &= linear.radius < 1e250
-        second &= square.radius < 1e250
-        lo, hi = values.lo, values.hi
-        for form, valid in ((linear, first), (square, second)):
-            lo = np.where(valid, np.maximum(lo, form.f - form.radius), lo)
-            hi = np.where(valid, np.minimum(hi, form.f + form.radius), hi)
-        self.values = Interval(lo, hi, values.flaws)
-        second &= ~first | (square.doubts.sum(axis=2) <= linear.doubts.sum(axis=2))
-        self.formed = first | second
-        self.form = Form(
-            *(
-                np.where(_along(second, a), a, np.where(_along(first, b), b, np.nan_to_num(c)))
-                for a, b, c in zip(square, linear, flat, strict=True)
-            )
-        )
-        #: Where `form` holds at all.
-        self.finite = self.formed | (flat.radius < 1e250)
-
-
-def _only(used: Array, x: Interval) -> Interval:
-    """Derivatives, with 0 for those in a variable that does not move."""
-    return x if used.all() else where(used, x, exact(0.0))
-
-
-def _clean(x: Interval, flaws: int) -> Array:
-    return ~(x.flaws & flaws).any(axis=2)
-
-
-def _ball(x: Interval, scale: Any) -> tuple[Array, Array]:
-    """Scaled centres, and radii with room for the rounding of sums of multiples of them."""
-    centre, radius = x.ball()
-    return centre * scale, (radius + ROUNDING * x.magnitude) * scale + 1e-290 * (x.magnitude > 0)
-
-
-def _along(mask: Array, like: Array) -> Array:
-    return mask.reshape(mask.shape + (1,) * (like.ndim - mask.ndim))

@@ -1,0 +1,118 @@
+"""Taylor forms of a task's functions, where their enclosures show that they are smooth enough."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, reduce
+from operator import add
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from symodels.numeric.rigorous.forms import ROUNDING, Form
+from symodels.numeric.rigorous.integrals import integrate
+from symodels.numeric.rigorous.intervals import (
+    DOMAIN,
+    EMPTY,
+    JUMP,
+    UNDEFINED,
+    Interval,
+    exact,
+    where,
+)
+from symodels.numeric.rigorous.scope import MOST_FLAGS, Scope, Setting, is_affine, is_known
+from symodels.numeric.rigorous.shaping import decided, flagged, shaped
+from symodels.numeric.runtime import Array
+from symodels.symbolic.calculus import diff
+from symodels.symbolic.nodes import Comb, Int, free, measure, slope, substitute, walk
+
+from symodels.numeric.rigorous.task import Boxes, Task, enclose
+
+
+class Expansion:
+    """A task's functions over boxes. Functions run along the first axis and boxes the second.
+
+    Attributes
+    ----------
+    centre : array
+        The point that each box is expanded at; a finite end, if the other is infinite.
+    at_centre, values, slopes : Interval
+        The functions at the centre and over the box, and their gradients over it.
+    form : Form
+    formed : array
+        Where `form` is more than the function's range.
+    """
+
+    def __init__(self, task: Task, boxes: Boxes, tolerance: float) -> None:
+        lo, hi, count = boxes.lo, boxes.hi, len(boxes.lo)
+        centre = np.where(np.isinf(hi), lo, np.where(np.isinf(lo), hi, lo / 2 + hi / 2))
+        centre = np.where(np.isinf(centre), 0.0, centre)
+        self.centre = centre = np.where(task.whole, np.floor(centre), centre).clip(lo, hi)
+        offsets = Interval(lo, hi) - exact(centre)
+        moves, reach = lo < hi, offsets.magnitude
+        self.scope = wide = task.scope(boxes, 1e-3)
+        thin = task.scope(Boxes(centre, centre, boxes.sides), tolerance)
+        values, self.at_centre = (enclose(s, task.functions, count) for s in (wide, thin))
+        slopes, g = (_only(moves, enclose(s, task.gradients, count)) for s in (wide, thin))
+        i, j = np.triu_indices(lo.shape[1])
+        place = np.empty((lo.shape[1],) * 2, int)
+        place[i, j] = place[j, i] = np.arange(len(i))
+        upper = _only(moves[:, i] & moves[:, j], enclose(wide, task.hessians, count))
+        h = upper[..., place]
+
+        first = (values.flaws & (UNDEFINED | JUMP) == 0) & (self.at_centre.flaws == 0)
+        first &= _clean(slopes, UNDEFINED)
+        second = first & _clean(slopes, JUMP) & _clean(upper, UNDEFINED) & _clean(g, -1)
+        # A pole at an edge is no place to expand across.
+        tame = (values.flaws | np.bitwise_or.reduce(slopes.flaws, axis=2)) & DOMAIN == 0
+        bounded = np.isfinite(slopes.magnitude).all(axis=2) & np.isfinite(values.magnitude)
+        first, second = first & (tame | bounded), second & (tame | bounded)
+        steps = h * offsets[:, None]
+        near = reduce(add, (steps[..., k] for k in range(lo.shape[1])), g)
+        self.slopes = where(second[..., None], slopes.clipped(near.lo, near.hi), slopes)
+        #: Where a function is defined and continuous, so that its slopes say which way it falls.
+        self.regular = first & tame
+
+        f, none = _ball(self.at_centre, 1.0), np.zeros(h.lo.shape)
+        linear = Form(*f, *_ball(self.slopes, reach), none, none)
+        square = Form(*f, *_ball(g, reach), *_ball(h, reach[:, None] * reach[..., None]))
+        flat = Form(*_ball(values, 1.0), none[..., 0], none[..., 0], none, none)
+        first &= linear.radius < 1e250
+        second &= square.radius < 1e250
+        lo, hi = values.lo, values.hi
+        for form, valid in ((linear, first), (square, second)):
+            lo = np.where(valid, np.maximum(lo, form.f - form.radius), lo)
+            hi = np.where(valid, np.minimum(hi, form.f + form.radius), hi)
+        self.values = Interval(lo, hi, values.flaws)
+        second &= ~first | (square.doubts.sum(axis=2) <= linear.doubts.sum(axis=2))
+        self.formed = first | second
+        self.form = Form(
+            *(
+                np.where(_along(second, a), a, np.where(_along(first, b), b, np.nan_to_num(c)))
+                for a, b, c in zip(square, linear, flat, strict=True)
+            )
+        )
+        #: Where `form` holds at all.
+        self.finite = self.formed | (flat.radius < 1e250)
+
+
+def _only(used: Array, x: Interval) -> Interval:
+    """Derivatives, with 0 for those in a variable that does not move."""
+    return x if used.all() else where(used, x, exact(0.0))
+
+
+def _clean(x: Interval, flaws: int) -> Array:
+    return ~(x.flaws & flaws).any(axis=2)
+
+
+def _ball(x: Interval, scale: Any) -> tuple[Array, Array]:
+    """Scaled centres, and radii with room for the rounding of sums of multiples of them."""
+    centre, radius = x.ball()
+    return centre * scale, (radius + ROUNDING * x.magnitude) * scale + 1e-290 * (x.magnitude > 0)
+
+
+def _along(mask: Array, like: Array) -> Array:
+    return mask.reshape(mask.shape + (1,) * (like.ndim - mask.ndim))
