@@ -139,13 +139,16 @@ class ModelResult(Answer):
             found = ({"regime": o.regime, "value": o.value, **o.decisions} for o in optima)
             return [_cells(row) for row in found][:_MOST_ROWS]
 
-        held = [(brief(c), weight) for c, weight in self.multipliers.items() if weight]
+        held = [(self._text(c), weight) for c, weight in self.multipliers.items() if weight]
         tables = {
             "active constraints": [_cells({"constraint": c, "multiplier": m}) for c, m in held],
             "best in each regime": rows(self.regimes) * (len(self.regimes) > 1),
             "other local optima": rows(self.local_optima),
         }
         return {heading: table for heading, table in tables.items() if table}
+
+    def _text(self, constraint: sp.Rel) -> str:
+        return str(self.model.names.text(constraint)) if self.model else brief(constraint)
 
     def remarks(self) -> list[str]:
         unasked = self.certificate is None and self.value is not None
@@ -212,7 +215,7 @@ class ModelResult(Answer):
             "parameters": self.parameters,
             "outputs": self.outputs,
             "multipliers": [
-                {"constraint": brief(constraint), "multiplier": multiplier}
+                {"constraint": self._text(constraint), "multiplier": multiplier}
                 for constraint, multiplier in self.multipliers.items()
             ],
             "regime": self.regime,

@@ -8,9 +8,9 @@ import numpy as np
 import sympy as sp
 
 from symodels.numeric.rigorous import forms
+from symodels.numeric.rigorous.expansion import Expansion
 from symodels.numeric.rigorous.intervals import EDGE, EMPTY, JUMP, UNDEFINED, Interval
 from symodels.numeric.rigorous.scope import FIRST_FLAG
-from symodels.numeric.rigorous.expansion import Expansion
 from symodels.numeric.rigorous.task import Boxes, Task, broken, enclose, kept
 from symodels.numeric.runtime import Array
 from symodels.symbolic.nodes import Int, depth, walk

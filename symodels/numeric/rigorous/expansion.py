@@ -2,34 +2,23 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import reduce
 from operator import add
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from symodels.numeric.rigorous.forms import ROUNDING, Form
-from symodels.numeric.rigorous.integrals import integrate
 from symodels.numeric.rigorous.intervals import (
     DOMAIN,
-    EMPTY,
     JUMP,
     UNDEFINED,
     Interval,
     exact,
     where,
 )
-from symodels.numeric.rigorous.scope import MOST_FLAGS, Scope, Setting, is_affine, is_known
-from symodels.numeric.rigorous.shaping import decided, flagged, shaped
-from symodels.numeric.runtime import Array
-from symodels.symbolic.calculus import diff
-from symodels.symbolic.nodes import Comb, Int, free, measure, slope, substitute, walk
-
 from symodels.numeric.rigorous.task import Boxes, Task, enclose
+from symodels.numeric.runtime import Array
 
 
 class Expansion:

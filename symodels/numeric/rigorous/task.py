@@ -5,23 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
-from operator import add
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from symodels.numeric.rigorous.forms import ROUNDING, Form
 from symodels.numeric.rigorous.integrals import integrate
 from symodels.numeric.rigorous.intervals import (
     DOMAIN,
     EMPTY,
-    JUMP,
-    UNDEFINED,
     Interval,
     exact,
-    where,
 )
 from symodels.numeric.rigorous.scope import MOST_FLAGS, Scope, Setting, is_affine, is_known
 from symodels.numeric.rigorous.shaping import decided, flagged, shaped
@@ -246,5 +241,3 @@ def kept(rows: Interval, limits: tuple[Array, Array, Array]) -> Array:
     under, over, strict = limits
     low, high = (np.where(strict, end < 0, end <= 0) for end in (rows.hi, -rows.lo))
     return ~(under | over) | (low | ~under) & (high | ~over) & (rows.flaws & DOMAIN == 0)
-
-
