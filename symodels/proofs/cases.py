@@ -240,7 +240,7 @@ def breaks(exprs: sp.Basic) -> list[sp.Expr]:
 def edges(
     exprs: sp.Tuple, region: Region, extra: Sequence[sp.Expr] = (), depth: int = 2
 ) -> Iterator[Part]:
-    """Where random points never fall: on the breaks, on `extra` zeros, and where two meet."""
+    """Where random points never fall: on the breaks, on `extra` zeros, and on both."""
     found = []
     for guard in dict.fromkeys([*breaks(exprs), *extra]):
         if free(guard) and region.differentiated.isdisjoint(free(guard)):
@@ -249,8 +249,6 @@ def edges(
                     found.append(part)
                     yield part
     for first in found if depth > 1 else ():
-        others = [substitute(zero, first.solved) for zero in extra]
-        others = [zero for zero in others if first.solved and not vanishes(zero)]
-        for part in edges(first.exprs, first.region, others, depth - 1):
+        for part in edges(first.exprs, first.region, (), depth - 1):
             solved = {x: substitute(value, part.solved) for x, value in first.solved.items()}
             yield part._replace(solved={**solved, **part.solved})

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import chain, combinations, islice
+from itertools import chain, combinations, islice, permutations
 from typing import Any
 
 import mpmath as mp
@@ -14,6 +14,7 @@ import sympy as sp
 
 from symodels.numeric.runtime import Array
 from symodels.proofs.algebra import cleared, reduced, tidy
+from symodels.proofs.boxes import SECONDS, Enclosed, enclosed
 from symodels.proofs.cases import Part, edges, exact, throughout, unrolled
 from symodels.proofs.domain import obstacle
 from symodels.proofs.findings import (
@@ -27,8 +28,9 @@ from symodels.proofs.findings import (
     shown,
     size_of,
 )
-from symodels.proofs.identities import is_zero
+from symodels.proofs.identities import has_root, is_zero
 from symodels.proofs.normal import ANCHOR, TooLarge, expanded, normal, terms, times
+from symodels.proofs.patience import attempt
 from symodels.proofs.region import Region
 from symodels.proofs.search import FEW_POINTS, POINTS, Test
 from symodels.proofs.signs import POSITIVE, gap, is_strict
@@ -68,12 +70,16 @@ class Positive:
             reported=1,
         )
         reason = obstacle(self.region, self.printed)
-        if reason is None and (proof := self._argued(expr)):
+        if reason is None and (proof := attempt(lambda: self._argued(expr))):
             return trial.check(proof)
         found = trial.search()
-        if found.verdict != "refuted" and self.strict and reason is None:
-            found = self._zero(expr, trial) or found
-        return declined(found, reason)
+        if found.verdict == "refuted" or reason is not None:
+            return declined(found, reason)
+        if self.strict and (tight := self._zero(expr, trial)):
+            return tight
+        what = f"{text(shown(self.name))} is {'positive' if self.strict else 'not negative'}"
+        proof, witness = enclosed([[expr]], self.region, what, self.strict)
+        return trial.check(proof, found) if proof else trial.at(witness) or found
 
     def _argued(self, expr: sp.Expr) -> Verdict | None:
         reasons: list[str] = []
@@ -89,7 +95,17 @@ class Positive:
                 signed(form, region)
                 or (bool(region.equations) and signed(simplified(form, region), region))
                 or (not self.strict and is_zero(form, region))
+                or squared(form, region)
             )
+
+        def squared(form: sp.Expr, region: Region) -> bool:
+            # a + b >= 0 if a >= 0 and a**2 >= b**2, which gets rid of a root in either.
+            rooted = sp.Add(*filter(has_root, sp.Add.make_args(form)))
+            for a, b in permutations((rooted, form - rooted)) if rooted != 0 else ():
+                if (region.signs.of(a) or 0) > 0 and signed(a**2 - b**2, region):
+                    reasons.insert(0, "comparing squares")
+                    return True
+            return False
 
         if not signed(expr, self.region):
             reasons[:] = ["taking each branch in turn"] * expr.has(Switch)
@@ -156,7 +172,8 @@ class Convex:
     """A Hessian is positive semidefinite throughout a region, or definite if `strict`.
 
     With `normals`, the gradients of equality constraints, only the directions along the
-    constraints count. `sign` is -1 if the Hessian is that of a negated objective.
+    constraints count. `sign` is -1 if the Hessian is that of a negated objective. Interval
+    arithmetic gets so many `seconds`.
     """
 
     hessian: Matrix
@@ -166,6 +183,7 @@ class Convex:
     strict: bool = False
     normals: Matrix = ()
     sign: int = 1
+    seconds: float = SECONDS
 
     def __call__(self) -> Verdict:
         # Failing to prove what is false takes far longer than refuting it.
@@ -173,11 +191,24 @@ class Convex:
         if found and found.verdict == "refuted":
             return found
         reason = obstacle(self.region, *(entry for row in self.hessian for entry in row))
-        if reason is None and (proof := self.proof()):
-            return self.trial().check(proof)
+        if reason is None and (settled := self.settled(found)):
+            return settled
         return declined(found or self.search(), reason)
 
+    def settled(self, searched: Verdict | None) -> Verdict | None:
+        """A checked proof, or a refutation at a point that the enclosures led to."""
+        proof = attempt(self._sylvester)
+        proof, witness = (proof, None) if proof else self.enclosed()
+        return self.trial().check(proof, searched) if proof else self.trial().at(witness)
+
     def proof(self) -> Verdict | None:
+        return attempt(self._sylvester) or self.enclosed().proof
+
+    def enclosed(self) -> Enclosed:
+        what = f"the Hessian is {'positive' if self.sign > 0 else 'negative'} semidefinite"
+        return enclosed(self.hessian, self.region, what, self.strict, self.seconds)
+
+    def _sylvester(self) -> Verdict | None:
         """By Sylvester's criterion, on the Hessian reduced by the region's equations."""
         size = len(self.decisions)
         if size > _MAX_PROVED_SIZE:

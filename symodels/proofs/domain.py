@@ -12,6 +12,7 @@ from functools import cached_property
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symodels.proofs.boxes import enclosed
 from symodels.proofs.findings import shown
 from symodels.proofs.normal import TooLarge
 from symodels.proofs.region import Region
@@ -41,6 +42,7 @@ _CONTINUOUS = (
     *(AppliedUndef, Prime, Growth, sp.Min, sp.Max, sp.Abs),
 )
 _PIECEWISE = (sp.Piecewise, sealed.Piecewise)
+_SECONDS = 1.0
 _STEPS = (sp.Heaviside, sp.sign)
 _INSPECTED = (sp.Integral, sp.Sum, Int, Computed, sp.nan, sp.zoo, sp.oo, -sp.oo, sp.I)
 
@@ -53,6 +55,7 @@ class Declined(Exception):
 class _Scope:
     """A place in a formula: the `sizes` are positive there, and may be 0 at its ends."""
 
+    region: Region
     outer: Signs
     moving: frozenset[sp.Symbol]
     sizes: tuple[sp.Expr, ...] = ()
@@ -65,6 +68,11 @@ class _Scope:
     @cached_property
     def closed(self) -> Signs:
         return self.outer.given(*(sp.Le(0, size, evaluate=False) for size in self.sizes))
+
+    def encloses(self, size: sp.Expr) -> bool:
+        """Whether interval arithmetic shows that something is positive here, ends included."""
+        region = self.region.assuming(*(sp.Le(0, s, evaluate=False) for s in self.sizes))
+        return enclosed([[size]], region, "", True, _SECONDS).proof is not None
 
     def within(self, *sizes: sp.Expr) -> _Scope:
         return replace(self, sizes=(*self.sizes, *sizes))
@@ -81,7 +89,7 @@ def obstacle(region: Region, *exprs: sp.Expr, smooth_in: Iterable[sp.Symbol] = (
     """
     moving = frozenset(smooth_in)
     try:
-        scope = _Scope((region.interior(moving) if moving else region).signs, moving)
+        scope = _Scope(region, (region.interior(moving) if moving else region).signs, moving)
         for expr in (*region.stated, *exprs):
             _visit(sp.S(expr), scope, {})
     except Declined as error:
@@ -150,7 +158,7 @@ def _power(node: sp.Expr, base: sp.Expr, power: sp.Expr, scope: _Scope) -> _Spik
     if (whole and power.is_nonnegative) or not scope.varies(base):
         return _NONE
     base = lower(base)
-    sign = scope.closed.of(base)
+    sign = POSITIVE if scope.outer.of(base) == POSITIVE else scope.closed.of(base)
     if sign == POSITIVE or (sign == NEGATIVE and whole):
         return _NONE
     if variables := scope.bound & free(base):
@@ -161,10 +169,13 @@ def _power(node: sp.Expr, base: sp.Expr, power: sp.Expr, scope: _Scope) -> _Spik
             simple = all(k is not None and scope.closed.nonzero(k) for k in slopes)
             if simple and scope.closed.of(power + 1) == POSITIVE:
                 return frozenset([base])
+    elif scope.moving.isdisjoint(free(base)):
+        return _NONE
+    if scope.encloses(base) or (whole and scope.encloses(-base)):
+        return _NONE
+    if variables:
         raise Declined(f"an integral of {_named(node)} may diverge or be undefined")
-    if not scope.moving.isdisjoint(free(base)):
-        raise Declined(f"{_named(node)} may have a pole or be undefined in the region")
-    return _NONE
+    raise Declined(f"{_named(node)} may have a pole or be undefined in the region")
 
 
 def _branches(node: sp.Expr, scope: _Scope, seen: dict[sp.Expr, _Spikes]) -> _Spikes:

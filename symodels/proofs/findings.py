@@ -74,8 +74,22 @@ class Trial:
                 "undecided", f"No proof was found, and no search can run: {error}", steps
             )
 
-    def check(self, proof: Verdict) -> Verdict:
-        """A proof stands only if some point meets its hypotheses, and the numbers agree."""
+    def at(self, point: Mapping[sp.Symbol, float] | None) -> Verdict | None:
+        """The refutation at a point that is suspected, if it is confirmed."""
+        if point is None:
+            return None
+        ranges = {**self.region.ranges, **{x: (value, value) for x, value in point.items()}}
+        there = replace(self, region=replace(self.region, ranges=ranges, typical={}))
+        found = there.search(thorough=True, limit=FEW_POINTS)
+        return found if found.verdict == "refuted" else None
+
+    def check(self, proof: Verdict, searched: Verdict | None = None) -> Verdict:
+        """A proof stands only if some point meets its hypotheses, and the numbers agree.
+
+        A whole search that has already been run need not be run again.
+        """
+        if searched and searched.verdict == "supported":
+            return replace(proof, summary=f"{proof.summary} {CHECKED}")
         try:
             found = self._run(False, POINTS, True)
         except InputError as error:

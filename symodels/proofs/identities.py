@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 
 from symodels.proofs.algebra import cleared, logarithms_apart, quotient, reduced, tidy
-from symodels.proofs.cases import solutions, throughout
+from symodels.proofs.cases import exact, solutions, throughout
 from symodels.proofs.claims import together
 from symodels.proofs.domain import obstacle
 from symodels.proofs.findings import (
@@ -26,14 +26,18 @@ from symodels.proofs.findings import (
     size_of,
 )
 from symodels.proofs.normal import ANCHOR, TooLarge, expanded, normal
+from symodels.proofs.patience import attempt
 from symodels.proofs.region import Region
 from symodels.proofs.search import Test
+from symodels.proofs.signs import NONNEGATIVE, POSITIVE, gap, is_strict
 from symodels.proofs.verdict import Step, Verdict
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.cases import Case
+from symodels.symbolic.closed import closed
 from symodels.symbolic.declaration import Declaration
+from symodels.symbolic.facts import Facts
 from symodels.symbolic.lowering import lower
-from symodels.symbolic.nodes import Comb, Node, Switch, substitute
+from symodels.symbolic.nodes import Comb, Int, Node, Switch, free, substitute, walk
 from symodels.symbolic.phase import level, t
 from symodels.symbolic.printing import Label
 
@@ -105,15 +109,34 @@ def _cancels(expr: sp.Expr, region: Region) -> bool:
     return False
 
 
-def _has_root(expr: sp.Expr) -> bool:
+def _closes(expr: sp.Expr, region: Region) -> bool:
+    """Whether an expression vanishes in the closed forms that derivations print."""
+    if not lower(expr).has(Int):
+        return False
+    sizes = [(exact(gap(r)), is_strict(r)) for r in region.relations]
+    facts = Facts(*(tuple(g for g, strict in sizes if strict == kind) for kind in (True, False)))
+    found = closed(expr, facts)
+    if not all(region.signs.of(size) == POSITIVE for size in found.positive):
+        return False
+    # What closing divides by may vanish only where the claim has no value, or by continuity.
+    poles = {p.base for p in lower(expr).atoms(sp.Pow) if p.exp.is_negative}
+    steady = not (region.equations or lower(expr).has(Switch, Comb))
+    for size in found.nonzero:
+        limit = steady and size.is_polynomial() and not any(x.is_integer for x in free(size))
+        if not (limit or poles & {size, -size} or region.signs.nonzero(size)):
+            return False
+    return is_zero(found.expr, region)
+
+
+def has_root(expr: sp.Expr) -> bool:
     return any(p.exp.is_Rational and p.exp.q == 2 for p in expr.atoms(sp.Pow))
 
 
 def are_equal(a: sp.Expr, b: sp.Expr, region: Region) -> bool:
     """Whether two expressions provably agree: as they stand, or in their squares and signs."""
-    if is_zero(a - b, region):
+    if is_zero(a - b, region) or _closes(a - b, region):
         return True
-    if not _has_root(a - b):
+    if not has_root(a - b):
         return False
     signs = [region.signs.of(lower(side)) or 0 for side in (a, b)]
     return signs[0] * signs[1] > 0 and is_zero(a**2 - b**2, region)
@@ -140,7 +163,7 @@ class Identity:
         words = "the printed formula gives {} and the derived one {}"
         trial, thorough = _comparison(self.region, printed, self.derived, words)
         reason = obstacle(self.region, printed, self.derived)
-        if reason is None and are_equal(printed, self.derived, self.region):
+        if reason is None and attempt(lambda: are_equal(printed, self.derived, self.region)):
             summary = _CANCELS
             if self.region.equations:
                 summary = f"{summary[:-1]}, and multiples of the conditions are taken off."
@@ -173,11 +196,7 @@ class Condition:
     def __call__(self) -> Verdict:
         left, right = (side.xreplace(self.where) for side in self.printed.args)
         reason = obstacle(self.region, left, right, self.derivative)
-        factor = None if reason else self._factor(left - right)
-        if factor is None and not reason and _has_root(left - right):
-            nonzero = self.region.signs.nonzero(lower(left + right))
-            squared = self._factor(left**2 - right**2) if nonzero else None
-            factor = None if squared is None else squared * (left + right)
+        factor = None if reason else attempt(lambda: self._factor(left, right))
         if factor is None:
             return declined(self._search(left, right), reason)
         inside = self.printed.lhs - self.printed.rhs
@@ -202,10 +221,22 @@ class Condition:
         back = _comparison(converse, self.derivative, sp.S.Zero, words)[0].search(steps)
         return back if back.verdict == "refuted" else found
 
-    def _factor(self, printed: sp.Expr) -> sp.Expr | None:
-        try:
+    def _factor(self, left: sp.Expr, right: sp.Expr) -> sp.Expr | None:
+        """The derivative over the difference of the sides, if that is nowhere zero."""
+        signs = self.region.signs
+        nodes = walk(lower(sp.Tuple(left, right, self.derivative)), into_integrals=False)
+        below = dict.fromkeys(n.base for n in nodes if n.is_Pow and n.exp.is_negative)
+        # The claim speaks only of points where both are defined.
+        weak = (
+            base
+            for base in below
+            if not self.derivative.has(Switch) and signs.of(base) == NONNEGATIVE
+        )
+        signs = signs.given(*(sp.Lt(0, base, evaluate=False) for base in weak))
+
+        def over(printed: sp.Expr) -> sp.Expr | None:
             (a, below_a), (b, below_b) = (
-                cleared(expanded(normal(self.region.signs.resolved(e)).xreplace(self.region.known)))
+                cleared(expanded(normal(signs.resolved(e)).xreplace(self.region.known)))
                 for e in (self.derivative, printed)
             )
             ratio = None if a == 0 or b == 0 else quotient(a, b)
@@ -214,10 +245,14 @@ class Condition:
             factor = ratio * below_b / below_a
             # A denominator that can vanish would hide further roots of the printed condition.
             parts = [factor, *(part.as_base_exp()[0] for part in sp.Mul.make_args(ratio))]
-            sound = not factor.has(ANCHOR) and all(map(self.region.signs.nonzero, parts))
+            sound = not factor.has(ANCHOR) and all(map(signs.nonzero, parts))
             return tidy(expanded(factor)) if sound else None
-        except TooLarge:
-            return None
+
+        found = over(left - right)
+        if found is None and has_root(left - right) and signs.nonzero(lower(left + right)):
+            squared = over(left**2 - right**2)
+            return None if squared is None else squared * (left + right)
+        return found
 
 
 class Stretch(NamedTuple):

@@ -15,7 +15,7 @@ from symodels.numeric.runtime import Array, Rule
 from symodels.proofs.cases import breaks, exact
 from symodels.proofs.region import Range, Region
 from symodels.proofs.signs import gap, is_strict
-from symodels.symbolic.nodes import Switch, depth, free
+from symodels.symbolic.nodes import Switch, depth, free, root, slope
 
 RULE = Rule(1)
 
@@ -103,13 +103,23 @@ class Sampler:
 
     def _wider(self, x: sp.Symbol, span: Range, factor: float) -> Range:
         lo, hi = span
-        if lo == hi or (x in self.region.ranges and x not in self.region.typical):
+        if lo == hi or (x in self.region.ranges and x not in self.region.elastic):
             return span
         reach = factor * max(abs(lo), abs(hi))
         least = 1 if x.is_integer else min(abs(lo), abs(hi)) / factor
         if x.is_nonpositive:
-            return -reach, -least
-        return (least if x.is_nonnegative or factor != _WIDENINGS[1] else -reach), reach
+            return self._clipped(x, (-reach, -least))
+        signed = x.is_nonnegative or (factor != _WIDENINGS[1] and lo >= 0)
+        return self._clipped(x, (least if signed else -reach, reach))
+
+    def _clipped(self, x: sp.Symbol, span: Range) -> Range:
+        """A range within the hypotheses that bound the symbol by a number."""
+        lo, hi = span
+        for size in self.gaps:
+            if free(size) == {x} and (k := slope(size, x)) and k.is_number:
+                end = float(root(size, x))
+                lo, hi = (max(lo, end), hi) if k > 0 else (lo, min(hi, end))
+        return (lo, hi) if lo < hi else span
 
     def _drawn(
         self, random: np.random.RandomState, size: int, effort: int = 1

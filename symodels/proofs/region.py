@@ -21,7 +21,7 @@ Range = tuple[float, float]
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """Hypotheses. `ranges`, `typical` and `families` are for the search; no proof reads them.
+    """Hypotheses. No proof reads `ranges`, `families`, `typical` or `elastic`.
 
     Attributes
     ----------
@@ -36,6 +36,8 @@ class Region:
         Expressions that are zero, and the symbols that a search solves them for.
     typical : mapping of symbol to float
         Numbers that half of a search's points take.
+    elastic : symbols
+        Those whose ranges are a guess, which a search may leave if it finds no point there.
     wholes : mapping of symbol to range
         The values of the integers that have finitely many.
     stated : expressions
@@ -53,6 +55,7 @@ class Region:
     equations: tuple[sp.Expr, ...] = ()
     unknowns: tuple[sp.Symbol, ...] = ()
     typical: Mapping[sp.Symbol, float] = field(default_factory=dict)
+    elastic: frozenset[sp.Symbol] = frozenset()
     wholes: Mapping[sp.Symbol, range] = field(default_factory=dict)
     stated: tuple[sp.Expr, ...] = ()
     differentiated: frozenset[sp.Symbol] = frozenset()

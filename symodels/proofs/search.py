@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import signal
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -18,6 +15,7 @@ from symodels.numeric import precise
 from symodels.numeric.kernel import Kernel, select
 from symodels.numeric.runtime import Array, Rule
 from symodels.proofs.cases import exact
+from symodels.proofs.patience import limited
 from symodels.proofs.points import RULE, Points, Sampler, columns
 from symodels.proofs.region import Range, Region
 
@@ -181,22 +179,3 @@ class Refuter:
         if fails:
             raise _Unclear
         return None
-
-
-@contextmanager
-def limited(seconds: float) -> Iterator[None]:
-    """Raise TimeoutError after so much processor time, where the platform has a timer for it."""
-    if not hasattr(signal, "setitimer") or threading.current_thread() != threading.main_thread():
-        yield
-        return
-
-    def expire(*_: Any) -> None:
-        raise TimeoutError
-
-    before = signal.signal(signal.SIGVTALRM, expire)
-    signal.setitimer(signal.ITIMER_VIRTUAL, seconds, 0.1)
-    try:
-        yield
-    finally:
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        signal.signal(signal.SIGVTALRM, before)

@@ -12,12 +12,14 @@ import numpy as np
 import sympy as sp
 
 from symodels.proofs.algebra import quotient
+from symodels.proofs.boxes import SECONDS
 from symodels.proofs.cases import Part, cases, each_whole, exact, on_tie, side
 from symodels.proofs.convexity import Convex, Matrix
 from symodels.proofs.domain import obstacle
 from symodels.proofs.findings import Trial, declined, equation, figure, shown
 from symodels.proofs.identities import is_zero
-from symodels.proofs.normal import TooLarge, expanded
+from symodels.proofs.normal import expanded
+from symodels.proofs.patience import ARGUING, attempt
 from symodels.proofs.region import Region
 from symodels.proofs.search import Test
 from symodels.proofs.signs import POSITIVE, gap
@@ -42,6 +44,7 @@ class Shape:
     """A function in the working form, on a region. `sign` is -1 to ask about concavity.
 
     With `normals`, the gradients of equality constraints, only the directions along them count.
+    Interval arithmetic gets so many `seconds` for a Hessian, and all of them unless `symbolic`.
     """
 
     value: sp.Expr
@@ -50,6 +53,8 @@ class Shape:
     name: str = "TC"
     sign: int = 1
     normals: Matrix = ()
+    seconds: float = SECONDS
+    symbolic: bool = True
 
     @property
     def word(self) -> str:
@@ -57,18 +62,20 @@ class Shape:
 
     def convex(self) -> Verdict:
         # Failing to prove what is false takes far longer than refuting it.
-        found = self._curvature.search()
+        found = self.curvature.search()
         if found.verdict == "refuted":
             return found
         if self._obstacle is None and not self.value.has(Switch):
-            proof = self.proof()
-            return self._curvature.trial().check(proof) if proof else found
+            entries = (entry for row in self.curvature.hessian for entry in row)
+            if reason := obstacle(self.region, *entries):
+                return declined(found, reason)
+            return self._qualified(self.curvature.settled(found)) or found
         chords = self._chords()
         apart = chords.search()
         if apart.verdict == "refuted":
             return apart
         if proof := self.proof():
-            return chords.check(proof)
+            return chords.check(proof, apart)
         found = apart if apart.verdict == "undecided" else found
         reason = "The objective may have a kink, a jump or a pole here, so chords were tried too."
         return declined(replace(found, summary=f"{found.summary} {reason}"), self._obstacle)
@@ -79,18 +86,16 @@ class Shape:
         Given the `stationary` points, only the second is asked.
         """
         level = stationary or self._stationary()
-        trials = [self._descent(self.region, False)] * (not stationary) + [
-            self._descent(level, True)
-        ]
+        trials = [self.descent(self.region)] * (not stationary) + [self.descent(level, True)]
         found = [trials[0].search()]
         if found[0].verdict == "refuted":
             return found[0]
         if proof := self.ratio_proof() or self.proof():
-            return trials[0].check(proof)
+            return trials[0].check(proof, found[0])
         found += [trial.search() for trial in trials[1:]]
         if not stationary and len(self.decisions) > 1 and not self.normals:
             # Along a level set the curvature must have the right sign.
-            found.append(replace(self._curvature, normals=[self._gradient]).search())
+            found.append(replace(self.curvature, normals=[self._gradient]).search())
             summary = found[-1].summary.replace("along the constraints", "along the level set")
             found[-1] = replace(found[-1], summary=summary)
         refuted = (verdict for verdict in found if verdict.verdict == "refuted")
@@ -100,15 +105,20 @@ class Shape:
         """Of convexity: by the Hessian of each branch, and the seams between them."""
         if self._obstacle is not None:
             return None
-        try:
-            proof = self._by_cases(sp.Tuple(exact(self.value)), self.region)
-            if proof is None and self.value.has(Switch, Comb):
-                parts = each_whole(sp.Tuple(exact(self.value)), self.region)
-                if all(self._by_cases(part.exprs, part.region) for part in parts):
-                    proof = Verdict("proved", f"It is {self.word} for each value of the integers.")
-        except TooLarge:
+        value = sp.Tuple(exact(self.value))
+
+        def one_at_a_time() -> Verdict | None:
+            parts = each_whole(value, self.region)
+            if value.has(Switch, Comb) and all(self._by_cases(*part[:2]) for part in parts):
+                return Verdict("proved", f"It is {self.word} for each value of the integers.")
             return None
-        if proof and not all(is_affine(gap(r), self.decisions) for r in self.region.relations):
+
+        proof = attempt(lambda: self._by_cases(value, self.region), ARGUING + self.seconds)
+        return self._qualified(proof or attempt(one_at_a_time))
+
+    def _qualified(self, proof: Verdict | None) -> Verdict | None:
+        linear = all(is_affine(gap(r), self.decisions) for r in self.region.relations)
+        if proof and proof.verdict == "proved" and not linear:
             note = "A constraint is not linear, so this speaks of segments that stay in the region."
             return replace(proof, steps=[*proof.steps, Step(note)])
         return proof
@@ -123,7 +133,12 @@ class Shape:
                     f"and affine. Such a ratio is pseudo{self.word}."
                 )
                 steps = [Step("", [equation(Label("N"), Label(self.name) * below)])]
-                return Verdict("proved", summary, [*steps, Step(proof.summary), *proof.steps])
+                return Verdict(
+                    "proved",
+                    summary,
+                    [*steps, Step(proof.summary), *proof.steps],
+                    details=proof.details,
+                )
         return None
 
     def _denominators(self) -> Iterator[sp.Expr]:
@@ -146,13 +161,15 @@ class Shape:
         return self.region.solving(self._gradient, free_to_move)
 
     @cached_property
-    def _curvature(self) -> Convex:
+    def curvature(self) -> Convex:
         return self._hessian_of(self.value, self.region)
 
     def _hessian_of(self, value: sp.Expr, region: Region) -> Convex:
         hessian = Declaration({}, value, tuple(self.decisions)).hessian
         scaled = [[self.sign * entry for entry in row] for row in hessian]
-        return Convex(scaled, self.decisions, region, self.name, False, self.normals, self.sign)
+        return Convex(
+            scaled, self.decisions, region, self.name, False, self.normals, self.sign, self.seconds
+        )
 
     def _by_cases(self, exprs: sp.Tuple, region: Region) -> Verdict | None:
         xs = frozenset(self.decisions)
@@ -166,7 +183,9 @@ class Shape:
                 return None
             check = self._hessian_of(value, part.region)
             entries = (entry for row in check.hessian for entry in row)
-            proof = None if obstacle(part.region, *entries) else check.proof()
+            if obstacle(part.region, *entries):
+                return None
+            proof = check.proof() if self.symbolic else check.enclosed().proof
             if proof is None:
                 return None
             proofs.append(proof)
@@ -182,7 +201,8 @@ class Shape:
             f"Each of its {len(parts)} branches is {self.word}. They meet without a jump, and "
             f"where they meet the slope does not {'fall' if self.sign > 0 else 'rise'}."
         )
-        steps = [step for proof in proofs for step in proof.steps] * (len(parts) <= _SHOWN_CASES)
+        steps = [step for proof in proofs for step in (Step(proof.summary), *proof.steps)]
+        steps *= len(parts) <= _SHOWN_CASES
         return Verdict("proved", summary, steps)
 
     def _continuous(self, whole: sp.Expr, part: Part, region: Region) -> bool:
@@ -265,7 +285,7 @@ class Shape:
         middle = substitute(value, {y: (y + twin) / 2 for y, twin in other.items()})
         return Trial(region, [middle, (value + substitute(value, other)) / 2], test, describe)
 
-    def _descent(self, first: Region, level: bool) -> Trial:
+    def descent(self, first: Region, level: bool = False) -> Trial:
         """A point, and a better one in a direction in which the function does not improve."""
         region, other = self._pairs(replace(first, differentiated=frozenset(self.decisions)))
         value, sign = self.sign * self.value, self.sign

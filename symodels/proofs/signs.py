@@ -83,6 +83,9 @@ class Signs:
         self._given: dict[sp.Expr, Sign] = {}
         self._facts: list[tuple[sp.Expr, sp.Rel]] = []
         kept = [relation for relation in relations if not self._use_up(relation)]
+        for x, value in self._gaps.items():
+            if x.is_positive and not value.is_positive:
+                self._given[value] = POSITIVE
         for relation in kept:
             top, bottom = cleared(expanded(substitute(gap(relation), self._gaps)))
             if (side := self._sign(bottom, 0, False)) and top.is_Add:

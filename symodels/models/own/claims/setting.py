@@ -98,6 +98,7 @@ class Setting:
             functions={(function, 0): POSITIVE for function, _ in calls},
             families=families,
             typical=self.typical,
+            elastic=frozenset(self._renamed(ranges)),
             wholes=self._renamed(self._wholes(spans)),
             stated=tuple(map(self._as_written, claimed or [stated.objective])),
             differentiated=frozenset(slopes),

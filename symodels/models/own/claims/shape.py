@@ -9,6 +9,7 @@ import sympy as sp
 
 from symodels.errors import InputError, excerpt, suggestion
 from symodels.models.own import Model
+from symodels.models.own.claims.instead import with_what_holds
 from symodels.models.own.claims.setting import Setting, Values, guarded
 from symodels.proofs.convexity import Convex
 from symodels.proofs.domain import obstacle
@@ -78,7 +79,8 @@ def check_convexity(
 
     def judge() -> Verdict:
         if stationary and not pseudo:
-            return _at_stationary_points(setting, xs, sign)
+            check, reason = _at_stationary_points(setting, xs, sign)
+            return declined(check.search(), reason) if reason else check()
         normals = _normals(setting.equalities, xs)
         if any(entry.has(*xs) for row in normals for entry in row):
             summary = (
@@ -90,7 +92,14 @@ def check_convexity(
         asked = Shape(value, xs, setting.feasible(), setting.name, sign, normals)
         if pseudo:
             return asked.pseudoconvex(setting.stationary() if stationary else None)
-        return asked.convex()
+        found = asked.convex()
+        return (
+            with_what_holds(found, setting, asked, local) if found.verdict == "refuted" else found
+        )
+
+    def local() -> Convex | None:
+        check, reason = _at_stationary_points(setting, xs, sign)
+        return None if reason else check
 
     statement = f"The {'profit' if maximize else 'cost'} is {shape} in {', '.join(map(str, xs))}"
     statement += " at its stationary points" if stationary else " throughout the region"
@@ -114,7 +123,10 @@ def _normals(equalities: Sequence[sp.Expr], xs: Sequence[sp.Symbol]) -> list[lis
     return [[gather(diff(zero, x)) for x in xs] for zero in equalities if free(zero) & {*xs}]
 
 
-def _at_stationary_points(setting: Setting, xs: Sequence[sp.Symbol], sign: int) -> Verdict:
+def _at_stationary_points(
+    setting: Setting, xs: Sequence[sp.Symbol], sign: int
+) -> tuple[Convex, str | None]:
+    """The check, and why no prover may take it."""
     model, region = setting.declaration(), setting.stationary()
     places = [model.decisions.index(x) for x in xs]
     if model.constraints:
@@ -125,5 +137,4 @@ def _at_stationary_points(setting: Setting, xs: Sequence[sp.Symbol], sign: int) 
     name = "L" if model.constraints else setting.name
     scaled = [[sign * entry for entry in row] for row in rows]
     check = Convex(scaled, xs, region, name, normals=_normals(setting.equalities, xs), sign=sign)
-    reason = obstacle(region, model.value, smooth_in=xs)
-    return declined(check.search(), reason) if reason else check()
+    return check, obstacle(region, model.value, smooth_in=xs)
