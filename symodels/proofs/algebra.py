@@ -88,8 +88,8 @@ def logarithms_apart(expr: sp.Expr) -> sp.Expr:
     return expanded(visit(expr))
 
 
-def quotient(a: sp.Expr, b: sp.Expr) -> sp.Expr | None:
-    """The ratio of two expanded sums, if all or most of them cancels."""
+def quotient(a: sp.Expr, b: sp.Expr, whole: bool = False) -> sp.Expr | None:
+    """The ratio of two expanded sums, if all or most of them cancels; all of `b` if `whole`."""
     masked, atoms = _masked([a, b])
     (a_front, top), (b_front, bottom) = map(_content, masked)
     symbols = list(sp.ordered(sp.Tuple(top, bottom).free_symbols)) or [sp.Dummy()]
@@ -97,6 +97,8 @@ def quotient(a: sp.Expr, b: sp.Expr) -> sp.Expr | None:
     p, q = polynomials(top), polynomials(bottom)
     if not p % q:
         p, q = p.quo(q), polynomials.one
+    elif whole:
+        return None
     elif not q % p:
         p, q = polynomials.one, q.quo(p)
     elif len(symbols) <= _FACTORED_SYMBOLS:

@@ -36,6 +36,8 @@ MAX_CASES = 80
 _MAX_TERMS = 40
 #: The signs that a case has given to guards.
 Decided = Mapping[sp.Expr, int]
+#: The symbols that ties have been solved for.
+Solved = Mapping[sp.Symbol, sp.Expr]
 
 
 class Open(Exception):
@@ -50,8 +52,12 @@ class Part(NamedTuple):
 
     exprs: sp.Tuple
     region: Region
-    solved: Mapping[sp.Symbol, sp.Expr]
+    solved: Solved
     decided: Decided = MappingProxyType({})
+
+
+def joined(first: Solved, then: Solved) -> Solved:
+    return {**{x: substitute(value, then) for x, value in first.items()}, **then}
 
 
 def exact(expr: sp.Basic) -> sp.Basic:
@@ -182,23 +188,26 @@ def on_tie(guard: sp.Expr, exprs: sp.Tuple, region: Region) -> Iterator[Part]:
 
 def cases(exprs: sp.Tuple, region: Region) -> Iterator[Part]:
     """Parts that cover a region, each with its own formulas. May raise `TooLarge`."""
-    todo: list[tuple[sp.Tuple, Region, Decided]] = [(unrolled(exprs), region, {})]
+    todo = [Part(unrolled(exprs), region, {})]
     for _ in range(2 * MAX_CASES):
         if not todo:
             return
-        exprs, region, decided = todo.pop()
+        exprs, region, solved, decided = todo.pop()
         try:
             found = resolve(exprs, region.signs, decided)
         except Open as split:
             guard = split.guard
             signs = (NEGATIVE, POSITIVE) if split.tie else (NONPOSITIVE, NONNEGATIVE)
             for sign in signs[: 1 if split.sign else 2]:
-                todo.append((exprs, side(region, guard, sign), {**decided, guard: sign}))
+                todo.append(
+                    Part(exprs, side(region, guard, sign), solved, {**decided, guard: sign})
+                )
             if split.tie and region.differentiated.isdisjoint(free(guard)):
-                ties = on_tie(guard, exprs, region)
-                todo += [(unrolled(e), part, {**decided, guard: 0}) for e, part, *_ in ties]
+                for tie in on_tie(guard, exprs, region):
+                    known = joined(solved, tie.solved)
+                    todo.append(Part(unrolled(tie.exprs), tie.region, known, {**decided, guard: 0}))
         else:
-            yield Part(found, region, {}, decided)
+            yield Part(found, region, solved, decided)
     raise TooLarge
 
 
@@ -250,5 +259,4 @@ def edges(
                     yield part
     for first in found if depth > 1 else ():
         for part in edges(first.exprs, first.region, (), depth - 1):
-            solved = {x: substitute(value, part.solved) for x, value in first.solved.items()}
-            yield part._replace(solved={**solved, **part.solved})
+            yield part._replace(solved=joined(first.solved, part.solved))

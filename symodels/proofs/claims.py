@@ -13,17 +13,23 @@ Check = Callable[[], Verdict]
 
 @dataclass(frozen=True, eq=False)
 class Claim:
-    """A statement with its checks. The `note` says how the source was read, never what holds."""
+    """A statement with its checks. The `note` says how the source was read, never what holds.
+
+    A claim that is `ours` is not made by the source, and its statement says so.
+    """
 
     id: str
     statement: str
     checks: Sequence[Check]
     note: str = ""
+    ours: bool = False
 
     def judge(self, model: str) -> Verdict:
         found = together(self.checks)
-        statement = f"{self.statement} {self.note}".strip()
-        return replace(found, id=self.id, statement=statement, model=model)
+        whose = "This is our statement, not the paper's." * self.ours
+        statement = " ".join(filter(None, [self.statement, self.note, whose]))
+        details = {**found.details, "claimed_by": "symodels" if self.ours else "paper"}
+        return replace(found, id=self.id, statement=statement, model=model, details=details)
 
 
 def together(checks: Sequence[Check]) -> Verdict:

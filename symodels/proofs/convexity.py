@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, combinations, islice, permutations
 from typing import Any
@@ -15,7 +14,7 @@ import sympy as sp
 from symodels.numeric.runtime import Array
 from symodels.proofs.algebra import cleared, reduced, tidy
 from symodels.proofs.boxes import SECONDS, Enclosed, enclosed
-from symodels.proofs.cases import Part, edges, exact, throughout, unrolled
+from symodels.proofs.cases import Part, cases, edges, exact, joined, throughout
 from symodels.proofs.domain import obstacle
 from symodels.proofs.findings import (
     MOST_EDGES,
@@ -75,7 +74,7 @@ class Positive:
         found = trial.search()
         if found.verdict == "refuted" or reason is not None:
             return declined(found, reason)
-        if self.strict and (tight := self._zero(expr, trial)):
+        if self.strict and (tight := attempt(lambda: self._zero(expr, trial))):
             return tight
         what = f"{text(shown(self.name))} is {'positive' if self.strict else 'not negative'}"
         proof, witness = enclosed([[expr]], self.region, what, self.strict)
@@ -119,19 +118,20 @@ class Positive:
 
     def _zero(self, expr: sp.Expr, trial: Trial) -> Verdict | None:
         """Where a strict inequality is an equality. No precision shows that, but algebra can."""
-        exprs = unrolled(exact(sp.Tuple(expr)))
         always = Test(lambda v: np.ones_like(v[0]), lambda _: -mp.mpf(1))
-        with suppress(TooLarge):
-            parts = edges(exprs, self.region, [*trial.extra, exprs[0]])
-            for part in chain([Part(exprs, self.region, {})], islice(parts, MOST_EDGES)):
-                if not part.exprs.has(sp.nan, sp.zoo) and is_zero(part.exprs[0], part.region):
-                    words = f"{text(shown(self.name))} is exactly 0"
-                    there = Trial(
-                        part.region, part.exprs, always, lambda *_, w=words: w, reported=0
-                    )
-                    found = there.search(limit=FEW_POINTS, solved=part.solved)
-                    if found.verdict == "refuted":
-                        return found
+        branches = list(cases(exact(sp.Tuple(expr)), self.region))
+        rims = (
+            edge._replace(solved=joined(part.solved, edge.solved))
+            for part in branches
+            for edge in edges(part.exprs, part.region, [part.exprs[0], *trial.extra])
+        )
+        for part in chain(branches, islice(rims, 4 * MOST_EDGES)):
+            if not part.exprs.has(sp.nan, sp.zoo) and is_zero(part.exprs[0], part.region):
+                words = f"{text(shown(self.name))} is exactly 0"
+                there = Trial(part.region, part.exprs, always, lambda *_, w=words: w, reported=0)
+                found = there.search(limit=FEW_POINTS, solved=part.solved)
+                if found.verdict == "refuted":
+                    return found
         return None
 
 

@@ -5,27 +5,30 @@ Anything else may occur only as a constant, which no rule integrates or differen
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import product
+from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symodels.proofs.boxes import enclosed
-from symodels.proofs.findings import shown
-from symodels.proofs.normal import TooLarge
+from symodels.proofs.normal import TooLarge, rational
 from symodels.proofs.region import Region
 from symodels.proofs.signs import NEGATIVE, POSITIVE, Signs
 from symodels.symbolic import sealed
-from symodels.symbolic.lowering import lower
+from symodels.symbolic.lowering import lower, plain
 from symodels.symbolic.nodes import (
+    CACHE_SIZE,
     Comb,
     Computed,
     Curve,
     Growth,
     Held,
     Int,
+    Node,
     Prime,
     Primitive,
     Switch,
@@ -49,6 +52,10 @@ _INSPECTED = (sp.Integral, sp.Sum, Int, Computed, sp.nan, sp.zoo, sp.oo, -sp.oo,
 
 class Declined(Exception):
     """A construct that is not on the list, or a side condition that could not be shown."""
+
+
+class _Pole(Declined):
+    """An integrand's pole that may lie within the limits, and is too strong to be integrated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +106,35 @@ def obstacle(region: Region, *exprs: sp.Expr, smooth_in: Iterable[sp.Symbol] = (
     return None
 
 
+def divergence(region: Region, point: Mapping[str, Any]) -> str | None:
+    """Why a stated formula may have no value at a point, though its closed form has one.
+
+    Primed names make a second point.
+    """
+    nowhere = replace(region, relations=(), equations=())
+    primed = {name[:-1]: value for name, value in point.items() if name.endswith("'")}
+    points = [point, *[{**point, **primed}] * bool(primed)]
+    for expr, at in product(filter(_has_pole, region.stated), points):
+        given = {x: at[x.name] for x in expr.free_symbols if x.name in at}
+        try:
+            there = expr.xreplace({x: rational(value) for x, value in given.items()})
+            _visit(there, _Scope(nowhere, nowhere.signs, frozenset()), {})
+        except _Pole as error:
+            return str(error)
+        except (Declined, TooLarge, ValueError, TypeError):  # the last two are SymPy's, at 0/0
+            continue
+    return None
+
+
+@lru_cache(CACHE_SIZE)
+def _has_pole(expr: sp.Expr) -> bool:
+    return any(
+        not power.exp.is_nonnegative and power.base.has(*integral.variables)
+        for integral in expr.atoms(sp.Integral)
+        for power in integral.function.atoms(sp.Pow)
+    )
+
+
 #: The bases of the powers that make an integrand unbounded, though it can be integrated.
 _Spikes = frozenset[sp.Expr]
 _NONE: _Spikes = frozenset()
@@ -143,7 +179,7 @@ def _spikes(node: sp.Expr, scope: _Scope, seen: dict[sp.Expr, _Spikes]) -> _Spik
 
 
 def _named(node: sp.Expr) -> str:
-    return brief(shown(node))
+    return brief(plain(node) if node.has(Node) else node)
 
 
 def _jumps(expr: sp.Expr, scope: _Scope) -> bool:
@@ -171,11 +207,18 @@ def _power(node: sp.Expr, base: sp.Expr, power: sp.Expr, scope: _Scope) -> _Spik
                 return frozenset([base])
     elif scope.moving.isdisjoint(free(base)):
         return _NONE
-    if scope.encloses(base) or (whole and scope.encloses(-base)):
+    if not _is_linear(base) and (scope.encloses(base) or (whole and scope.encloses(-base))):
         return _NONE
     if variables:
-        raise Declined(f"an integral of {_named(node)} may diverge or be undefined")
+        strong = (power if isinstance(node, Primitive) else power + 1).is_nonpositive
+        kind = _Pole if strong else Declined
+        raise kind(f"an integral of {_named(node)} may diverge or be undefined")
     raise Declined(f"{_named(node)} may have a pole or be undefined in the region")
+
+
+def _is_linear(base: sp.Expr) -> bool:
+    """Whether a base is linear, so that the signs have said all that intervals could."""
+    return all((k := slope(base, x)) is not None and k.is_number for x in free(base))
 
 
 def _branches(node: sp.Expr, scope: _Scope, seen: dict[sp.Expr, _Spikes]) -> _Spikes:

@@ -14,6 +14,7 @@ import sympy as sp
 from symodels.errors import InputError
 from symodels.numeric import precise
 from symodels.proofs.cases import edges, exact, unrolled
+from symodels.proofs.domain import divergence
 from symodels.proofs.normal import TooLarge
 from symodels.proofs.points import default_range
 from symodels.proofs.region import Region
@@ -109,7 +110,7 @@ class Trial:
     def _run(self, thorough: bool, limit: int, proved: bool) -> Found:
         region = self.region
         found = Refuter(region, self.exprs, self.test).run(thorough, limit, proved)
-        if found.values is not None:
+        if found.point is not None:
             return found
         exprs = unrolled(exact(sp.Tuple(*map(region.concrete, self.exprs))))
         with suppress(TooLarge):
@@ -117,10 +118,8 @@ class Trial:
                 if part.exprs.has(sp.nan, sp.zoo):
                     continue
                 there = Refuter(part.region, part.exprs, self.test).run(False, FEW_POINTS, proved)
-                if there.point is not None and (there.values or found.point is None):
-                    found = replace(there, point=completed(there.point, part.solved))
-                    if there.values:
-                        break
+                if there.point is not None:
+                    return replace(there, point=completed(there.point, part.solved))
         return found
 
 
@@ -169,6 +168,9 @@ def _worded(trial: Trial, found: Found, steps: Sequence[Step]) -> Verdict:
         return Verdict("supported", summary, steps, details=details)
     where = ", ".join(f"{x} = {figure(value, 10)}" for x, value in found.point.items())
     where = f"With {families} and {where}" if families else f"At {where}" if where else "Here"
+    point = {x.name: float(value) for x, value in found.point.items()}
+    if reason := divergence(region, point):
+        return Verdict("undecided", f"{where} the claim seems to fail, but {reason} there.", steps)
     if found.values is None:
         summary = (
             f"{where} the claim fails in double precision, but that could not be confirmed at "
@@ -179,7 +181,6 @@ def _worded(trial: Trial, found: Found, steps: Sequence[Step]) -> Verdict:
         f"{where}, {describe(found.values, found.figure)}. The point meets the hypotheses, and "
         f"is confirmed at {DIGITS} digits."
     )
-    point = {x.name: float(value) for x, value in found.point.items()}
     digits = [mp.nstr(value, DIGITS) for value in found.values[: trial.reported]]
     return Verdict("refuted", summary, steps, point, details={"precise": digits})
 

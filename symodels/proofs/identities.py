@@ -44,7 +44,7 @@ from symodels.symbolic.printing import Label
 _SUBSTITUTED_TERMS = 30
 _SHOWN_OPS = 60
 _CANCELS = (
-    "Printed less derived cancels to 0, once products are multiplied out and each integral is "
+    "less derived cancels to 0, once products are multiplied out and each integral is "
     "written as a difference of primitives."
 )
 
@@ -146,7 +146,8 @@ def are_equal(a: sp.Expr, b: sp.Expr, region: Region) -> bool:
 class Identity:
     """A printed formula equals a derived one throughout a region.
 
-    `name` is what both stand for. `where` defines the abbreviations in `printed`.
+    `name` is what both stand for. `where` defines the abbreviations in `printed`, and
+    `source` is what the evidence calls that formula.
     """
 
     name: sp.Expr
@@ -154,6 +155,7 @@ class Identity:
     derived: sp.Expr
     region: Region
     where: Mapping[sp.Expr, sp.Expr] = field(default_factory=dict)
+    source: str = "Printed"
 
     def __call__(self) -> Verdict:
         printed = self.printed.xreplace(self.where)
@@ -164,18 +166,18 @@ class Identity:
         trial, thorough = _comparison(self.region, printed, self.derived, words)
         reason = obstacle(self.region, printed, self.derived)
         if reason is None and attempt(lambda: are_equal(printed, self.derived, self.region)):
-            summary = _CANCELS
+            summary = f"{self.source} {_CANCELS}"
             if self.region.equations:
                 summary = f"{summary[:-1]}, and multiples of the conditions are taken off."
             derived = equation(self.name, self.derived)
             worth_showing = derived.lhs != derived.rhs and sp.count_ops(derived) < _SHOWN_OPS
             steps = [
-                step._replace(words="Printed:"),
+                step._replace(words=f"{self.source}:"),
                 *[Step("Derived:", [derived])] * worth_showing,
             ]
             steps += defined(self.region, printed, self.derived)
             return trial.check(Verdict("proved", summary, steps))
-        found = declined(trial.search([step._replace(words="Printed:")], thorough), reason)
+        found = declined(trial.search([step._replace(words=f"{self.source}:")], thorough), reason)
         last = Step("Derived:", [equation(self.name, self.derived)])
         return replace(found, steps=[*found.steps, last])
 

@@ -15,6 +15,7 @@ from symodels.numeric import precise
 from symodels.numeric.kernel import Kernel, select
 from symodels.numeric.runtime import Array, Rule
 from symodels.proofs.cases import exact
+from symodels.proofs.domain import divergence
 from symodels.proofs.patience import limited
 from symodels.proofs.points import RULE, Points, Sampler, columns
 from symodels.proofs.region import Range, Region
@@ -160,6 +161,8 @@ class Refuter:
                     figure < -max(map(abs, values)) * mp.mpf(10) ** (-digits // 2),
                 )
 
+        if divergence(self.sampler.region, point):
+            raise _Unclear
         try:
             with precise.working(DIGITS + precise.GUARD_DIGITS):
                 at = self.sampler.precisely(point)

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symodels.proofs.algebra import quotient
+from symodels.proofs.algebra import cleared, quotient
 from symodels.proofs.boxes import SECONDS
 from symodels.proofs.cases import Part, cases, each_whole, exact, on_tie, side
 from symodels.proofs.convexity import Convex, Matrix
 from symodels.proofs.domain import obstacle
 from symodels.proofs.findings import Trial, declined, equation, figure, shown
 from symodels.proofs.identities import is_zero
-from symodels.proofs.normal import expanded
+from symodels.proofs.normal import expanded, times
 from symodels.proofs.patience import ARGUING, attempt
 from symodels.proofs.region import Region
 from symodels.proofs.search import Test
@@ -235,7 +235,10 @@ class Shape:
                 )
                 face = side(face, other, strength * (1 if sign > 0 else -1))
         if not is_affine(guard, xs):
-            share = quotient(expanded(change), expanded(guard)) if change != 0 else sp.S.Zero
+            (a, below_a), (b, below_b) = (cleared(expanded(e)) for e in (change, guard))
+            share = (
+                quotient(times(a, expanded(below_b)), times(b, expanded(below_a))) if a != 0 else a
+            )
             steady = share is not None and free(share).isdisjoint(xs)
             return steady and (face.signs.of(share) in (0, 1, POSITIVE))
         x = next((x for x in xs if face.signs.nonzero(slope(guard, x))), None)

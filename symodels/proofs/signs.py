@@ -13,9 +13,10 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symodels.proofs.algebra import cleared, factored
+from symodels.proofs.algebra import cleared, factored, quotient
 from symodels.proofs.normal import ANCHOR, TooLarge, expanded, factors, normal, times
 from symodels.symbolic.calculus import diff
+from symodels.symbolic.facts import Facts
 from symodels.symbolic.lowering import lower
 from symodels.symbolic.nodes import (
     Comb,
@@ -38,9 +39,10 @@ from symodels.symbolic.printing import text
 POSITIVE, NONNEGATIVE, NONPOSITIVE, NEGATIVE = 2, 1, -1, -2
 Sign = int | None
 
-#: How many subexpressions one argument may look at.
+#: How many subexpressions one argument may look at. A side condition gets a tenth.
 _MAX_VISITS = 10_000
 _DEPTH = 3
+_DIVIDED_TERMS = 100
 
 
 def gap(relation: sp.Rel) -> sp.Expr:
@@ -66,6 +68,12 @@ def _sum(signs: Sequence[Sign]) -> Sign:
     return max(known, key=abs)
 
 
+def _is_linear(expr: sp.Expr) -> bool:
+    """Whether an expanded sum has only numbers, and symbols times numbers."""
+    parts = (term.as_coeff_Mul(rational=True)[1] for term in sp.Add.make_args(expr))
+    return all(part.is_Symbol or part == 1 for part in parts)
+
+
 class Signs:
     """What follows about signs from inequalities and from the signs of arbitrary functions.
 
@@ -79,6 +87,7 @@ class Signs:
         self._gaps: dict[sp.Symbol, sp.Expr] = {}
         self._meanings: dict[sp.Symbol, sp.Expr] = {}
         self._reasons: list[str] = []
+        self._found: dict[sp.Expr, Sign] = {}
         self._budget = _MAX_VISITS
         self._given: dict[sp.Expr, Sign] = {}
         self._facts: list[tuple[sp.Expr, sp.Rel]] = []
@@ -86,9 +95,13 @@ class Signs:
         for x, value in self._gaps.items():
             if x.is_positive and not value.is_positive:
                 self._given[value] = POSITIVE
+        self._linear = Facts(tuple(filter(_is_linear, self._given)))
         for relation in kept:
             top, bottom = cleared(expanded(substitute(gap(relation), self._gaps)))
-            if (side := self._sign(bottom, 0, False)) and top.is_Add:
+            side = self._sign(bottom, 0, False)
+            if side and _is_linear(top):
+                self._linear = self._linear.given(sp.sign(side) * top, strict=is_strict(relation))
+            if side and top.is_Add:
                 self._facts.append((top if side > 0 else -top, relation))
             elif side:
                 number, atom = top.as_coeff_Mul()
@@ -117,18 +130,20 @@ class Signs:
 
     def given(self, *relations: sp.Rel) -> Signs:
         """What follows with further inequalities."""
-        return Signs([*self._relations, *relations], self._functions)
+        return Signs([*self._relations, *relations], self._functions) if relations else self
 
     def of(self, expr: sp.Expr) -> Sign:
         """The sign of an expression in the working form, wherever it is defined."""
-        return self.argue(expr)[0]
+        if expr not in self._found:
+            self._found[expr] = self.argue(expr, _MAX_VISITS // 10)[0]
+        return self._found[expr]
 
     def nonzero(self, expr: sp.Expr) -> bool:
         return bool(expr.is_nonzero) or abs(self.of(expr) or 0) == POSITIVE
 
-    def argue(self, expr: sp.Expr) -> tuple[Sign, list[str]]:
+    def argue(self, expr: sp.Expr, visits: int = _MAX_VISITS) -> tuple[Sign, list[str]]:
         """The sign, and the rules beyond the signs of terms and factors that showed it."""
-        self._reasons, self._budget = [], _MAX_VISITS
+        self._reasons, self._budget = [], visits
         try:
             sign = self._sign(substitute(expr, self._gaps), _DEPTH, True)
         except TooLarge:
@@ -201,7 +216,7 @@ class Signs:
         if isinstance(weight, Comb) and width > 0:
             f, between[0] = term, sp.Ge(x, lo, evaluate=False)
         inside = Signs(between, self._functions)
-        sign = inside.of(substitute(f, {bound: x}))
+        sign = inside.argue(substitute(f, {bound: x}))[0]
         self._budget -= _MAX_VISITS - inside._budget + 50
         return _product([width, sign])
 
@@ -222,16 +237,30 @@ class Signs:
 
     def _of_mixed(self, expr: sp.Expr, depth: int, facts: bool) -> Sign:
         """The sign of an expanded sum whose terms do not agree."""
+        if _is_linear(expr):
+            sign = self._by_elimination(expr) if facts else None
+            if sign is not None or not facts or all(_is_linear(f) for f, _ in self._facts):
+                return sign
         mark = len(self._reasons)
-        for rule in (self._by_facts, self._by_factors, self._by_derivative):
+        for rule in (self._by_division, self._by_facts, self._by_factors, self._by_derivative):
             if (sign := rule(expr, depth, facts)) is not None:
                 return sign
             del self._reasons[mark:]
         return None
 
+    def _by_elimination(self, expr: sp.Expr) -> Sign:
+        """All that linear assumptions say of a linear expression."""
+        up, down = (self._linear.shows(side, strict=False) for side in (expr, -expr))
+        if up == down:
+            return 0 if up else None
+        self._reasons.append("combining the linear assumptions")
+        return (1 if up else -1) * (1 + self._linear.shows(expr if up else -expr))
+
     def _by_facts(self, expr: sp.Expr, depth: int, facts: bool) -> Sign:
         weak: Sign = None
         for fact, relation in self._facts if facts else ():
+            if free(fact).isdisjoint(free(expr)):
+                continue
             lacking = [m for m in fact.args if (self._sign(m, 0, False) or -1) < 0]
             matches = [*fact.args, *[sp.factor_terms(sp.Add(*lacking))] * (len(lacking) > 1)]
             multipliers = dict.fromkeys(n / m for m in matches for n in expr.args)
@@ -247,6 +276,14 @@ class Signs:
                         return sign
                     weak = sign
         return weak
+
+    def _by_division(self, expr: sp.Expr, depth: int, facts: bool) -> Sign:
+        for fact, relation in self._facts if facts and len(expr.args) < _DIVIDED_TERMS else ():
+            share = quotient(expr, fact, True) if free(fact) <= free(expr) else None
+            if share is not None and self._finite(share):
+                self._reasons.append(f"dividing by {text(relation)}")
+                return _product([1 + is_strict(relation), self._sign(share, depth, True)])
+        return None
 
     def _finite(self, product: sp.Expr) -> bool:
         below = (f.base for f in factors(product) if f.is_Pow and f.exp.is_negative)

@@ -39,7 +39,7 @@ NOT_PROVED = {
         "differs": "table-1 table-2 table-3 table-4 table-5 table-6",
     },
     "finite-horizon": {
-        "supported": "theorem-1 theorem-2 theorem-3",
+        "supported": "theorem-1 theorem-3",
         "reproduced": "table-1 cost-11 cost-12",
         "differs": "cost-10",
     },

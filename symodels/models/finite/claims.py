@@ -8,13 +8,33 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symodels.models.finite import FiniteHorizon, theorems
-from symodels.models.ramp import COPY, DEMAND, f, over, x
+from symodels.models.finite import FiniteHorizon, rows, theorems
+from symodels.models.finite.notation import (
+    BASE,
+    REGION,
+    H,
+    beta,
+    c_f,
+    c_g,
+    c_h,
+    c_l,
+    c_s,
+    c_v,
+    derivation,
+    marginal,
+    p,
+    s0,
+    s1,
+    t1,
+    t2,
+    theta,
+    waiting,
+)
+from symodels.models.ramp import COPY, f, over
 from symodels.proofs.claims import Check, Claim
 from symodels.proofs.convexity import Convex, Positive
 from symodels.proofs.identities import Condition, Identity
 from symodels.proofs.pages import Page, by_case
-from symodels.proofs.signs import NONPOSITIVE, POSITIVE
 from symodels.proofs.tables import Figures, Printed, PrintedTable, read
 from symodels.proofs.verdict import Verdict
 from symodels.symbolic.calculus import diff
@@ -24,45 +44,15 @@ from symodels.symbolic.nodes import substitute
 from symodels.symbolic.phase import level, t
 from symodels.symbolic.printing import Label, partial
 
-_derivation = FiniteHorizon.derive_general()
-_symbols = _derivation.symbols
-s0, t1, s1, theta = (_symbols[name] for name in ("start", "order_time", "stockout", "decay"))
-c_f, c_h, c_v, c_s, c_l = (
-    _symbols[f"{name}_cost"] for name in ("order", "holding", "unit", "shortage", "lost_sale")
-)
-t2 = _derivation.decisions[2]
-beta = _symbols["backlog"].func
-H, p, c_g, delta = sp.symbols("H p c_g delta", positive=True)
-
-_BASE = replace(
-    DEMAND,
-    ranges={
-        **DEMAND.ranges,
-        **{c_h: (1, 10), c_v: (1, 10), c_s: (5, 40), c_l: (11, 40), theta: (0.01, 0.3)},
-        **{delta: (0.02, 0.3), H: (3, 3.3)},
-    },
-    # Assumption 6 makes beta(x)*exp(x/H) rise from 1, so beta is positive.
-    functions={**DEMAND.functions, (beta, 0): POSITIVE, (beta, 1): NONPOSITIVE},
-    known={beta(0): sp.S.One},
-    families={**DEMAND.families, beta(x): sp.exp(-delta * x)},
-)
-_REGION = _BASE.ordered([s0, t1, s1, t2], 0.3)
-
-
-def _slope(wait: sp.Expr) -> sp.Expr:
-    """beta' at a wait."""
-    y = sp.Symbol("y", real=True)
-    return sp.Subs(sp.Derivative(beta(y), y), y, wait)
-
 
 def _cycle() -> Iterator[Claim]:
     cycle = FiniteHorizon.declare(FiniteHorizon.notation().inputs)
     stock, short = cycle.phases["stock"], cycle.phases["shortage"]
     held = over(t1, s1, lambda x: (sp.exp(theta * (x - t1)) - 1) * f(x))
     owed = over(s0, t1, lambda x: (t1 - x) * beta(t1 - x) * f(x))
-    check = Identity(Label("I_i"), held / theta, stock.integral(level), _REGION)
+    check = Identity(Label("I_i"), held / theta, stock.integral(level), REGION)
     yield Claim("eq-3", "The time-weighted inventory of a cycle.", [check])
-    check = Identity(Label("S_i"), owed, -short.integral(level), _REGION)
+    check = Identity(Label("S_i"), owed, -short.integral(level), REGION)
     yield Claim("eq-6", "The time-weighted backorders of a cycle.", [check])
 
     sold = over(s0, t1, lambda x: beta(t1 - x) * f(x)) + over(t1, s1, f)
@@ -75,39 +65,36 @@ def _cycle() -> Iterator[Claim]:
         "cycle and so over the horizon."
     )
     yield Claim(
-        "eq-13", statement, [Identity(name, profit, p * lower(over(s0, s1, f)) - cost, _REGION)]
+        "eq-13", statement, [Identity(name, profit, p * lower(over(s0, s1, f)) - cost, REGION)]
     )
 
 
 def _conditions() -> Iterator[Claim]:
-    in_order, in_stockout, _ = _derivation.declaration.gradient
+    in_order, in_stockout, _ = derivation.declaration.gradient
     unit, wait = c_h + theta * c_v, t2 - s1
 
     def eq_14(first: sp.Symbol) -> Condition:
         left = unit / theta * (sp.exp(theta * (s1 - t1)) - 1)
         right = (first - c_l + c_s * wait) * beta(wait) + c_l - c_v
-        region = _REGION.solving([in_stockout], [s1])
+        region = REGION.solving([in_stockout], [s1])
         return Condition(partial("TC", s1), sp.Eq(left, right, evaluate=False), in_stockout, region)
 
     statement = "The first-order condition in the stock-out time."
     note = f"Its bracket starts c_l - c_l {COPY}, and is read as c_v - c_l, as in Eq. (A.1)."
     yield Claim("eq-14", statement, [eq_14(c_v)], note)
 
-    def marginal(wait: sp.Expr) -> sp.Expr:
-        return c_s * (beta(wait) + wait * _slope(wait)) - (c_l - c_v) * _slope(wait)
-
     left = over(s0, t1, lambda x: marginal(t1 - x) * f(x))
     right = unit * over(t1, s1, lambda x: sp.exp(theta * (x - t1)) * f(x))
-    region = _REGION.solving([in_order], [t1])
+    region = REGION.solving([in_order], [t1])
     check = Condition(partial("TC", t1), sp.Eq(left, right, evaluate=False), in_order, region)
     yield Claim("eq-15", "The first-order condition in the order time.", [check])
 
     # F is the part of the derived condition that depends on the next order time.
     derived = diff(-in_stockout / f(s1), t2)
     name = Label("F'(t_{i+1})", "F'(t_{i+1})")
-    region = _REGION.assuming(t2 < H, c_v < c_l, beta(wait) + H * _slope(wait) >= 0)
+    region = waiting(REGION, wait).assuming(t2 < H)
     checks: list[Check] = [
-        Identity(name, marginal(wait), derived, _REGION),
+        Identity(name, marginal(wait), derived, REGION),
         Positive(name, marginal(wait), region),
     ]
     yield Claim("eq-A.2", "The derivative of F, and that it is positive.", checks)
@@ -121,9 +108,9 @@ def _solutions_are_minima() -> Verdict:
     model = Declaration({}, sp.Add(*(substitute(cycle, at) for at in cycles)), tuple(times[1:-1]))
     height, width, peak = sp.symbols("a c m", positive=True)
     region = replace(
-        _BASE,
-        ranges={**_BASE.ranges, height: (50, 500), width: (0.02, 0.5), peak: (0.1, 4)},
-        families={**_BASE.families, f(t): height * sp.exp(-width * (t - peak) ** 2)},
+        BASE,
+        ranges={**BASE.ranges, height: (50, 500), width: (0.02, 0.5), peak: (0.1, 4)},
+        families={**BASE.families, f(t): height * sp.exp(-width * (t - peak) ** 2)},
     )
     region = region.ordered(times, 0.45).solving(model.gradient, model.decisions)
     found = Convex(model.hessian, model.decisions, region).search(limit=300)
@@ -147,8 +134,8 @@ _TABLE = """
 
 
 def _schedule(_: Printed) -> Figures:
-    rows = FiniteHorizon.example("finite-example1").solve().rows
-    return {f"order {i}": row for i, row in enumerate(rows, 1)}
+    schedule = FiniteHorizon.example("finite-example1").solve().rows
+    return {f"order {i}": row for i, row in enumerate(schedule, 1)}
 
 
 def _costs(printed: Printed) -> Figures:
@@ -161,7 +148,8 @@ def _costs(printed: Printed) -> Figures:
 def claims() -> Iterator[Claim]:
     yield from _cycle()
     yield from _conditions()
-    yield from theorems.claims(_solutions_are_minima)
+    yield from theorems.claims(_solutions_are_minima, rows.exchange())
+    yield from rows.claims()
     table = PrintedTable(read(("order_time", "stockout"), _TABLE), _schedule)
     yield Claim("table-1", "The optimal schedule of Example 1.", [table])
     for orders, cost in ((10, "30842.12"), (11, "30777.66"), (12, "30782.50")):

@@ -1,24 +1,25 @@
 """Theorems 1 to 3 of the finite-horizon paper, tried on seeded problems that meet its assumptions.
 
-They speak of any number of orders, which the provers here cannot, so at best they are supported.
+`rows` proves the steps that hold for any number of orders.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from symodels.core.result import Result
 from symodels.models.finite import FiniteHorizon
-from symodels.proofs.claims import Check, Claim
+from symodels.proofs.claims import Check, Claim, together
 from symodels.proofs.findings import figure
 from symodels.proofs.points import draw
 from symodels.proofs.region import Range
 from symodels.proofs.search import DIGITS, SEED
-from symodels.proofs.verdict import Verdict
+from symodels.proofs.verdict import Step, Verdict
 
 #: Log-concave for c >= 0. It rises throughout if its peak m lies past the horizon.
 _DEMAND = "a*exp(-c*(t - m)^2)"
@@ -113,11 +114,26 @@ def shrinking(solve: Solver) -> list[Any]:
     return margins
 
 
-def claims(minima: Check) -> Iterator[Claim]:
-    """`minima` checks that every solution of Eq. (14) and (15) is a strict local minimum."""
+def _checked(steps: Sequence[Check], trial: Trial) -> Verdict:
+    """A proof in steps stands only if its conclusion survives a trial too."""
+    proof, tried = together(steps), trial()
+    if proof.verdict != "proved":
+        return tried
+    if tried.verdict == "refuted":
+        return Verdict("undecided", f"An argument was found, but numbers disagree. {tried.summary}")
+    return replace(proof, steps=[*proof.steps, Step(tried.summary)])
+
+
+def claims(minima: Check, exchange: Sequence[Check]) -> Iterator[Claim]:
+    """`minima` checks that every solution of Eq. (14) and (15) is a strict local minimum.
+
+    `exchange` is the proof of Theorem 2.
+    """
     what = (
         "With 2 and with 4 orders, shooting on Eq. (14) and (15) and minimising the cost were "
-        "compared, and the Hessian was checked at the solution."
+        "compared, and the Hessian was checked at the solution. That each solution is a strict "
+        "local minimum is proved, as theorem-1-local. What remains unproved is that a solution "
+        "exists, that there is only one, and that no schedule with an empty interval is better."
     )
     yield Claim(
         "theorem-1",
@@ -125,8 +141,17 @@ def claims(minima: Check) -> Iterator[Claim]:
         [Trial(unique, what, 6), minima],
     )
     what = f"The second differences of TC(n) were checked for n from 1 to {_ORDERS[-1]}."
-    yield Claim("theorem-2", "The least cost TC(n) is convex in n.", [Trial(convex, what, 40)])
-    what = "Each kind of interval was checked, with 3 and with 8 orders."
+    yield Claim(
+        "theorem-2",
+        "The least cost TC(n) is convex in n.",
+        [partial(_checked, exchange, Trial(convex, what, 12))],
+        "The proof is ours. It takes Assumption 6, and a lost sale dearer than a purchase.",
+    )
+    what = (
+        "Each kind of interval was checked, with 3 and with 8 orders. For solutions of Eq. (14) "
+        "and (15) this is proved, as theorem-3-local. What remains unproved is that the optimum "
+        "is such a solution, which is part of Theorem 1."
+    )
     yield Claim(
         "theorem-3",
         "If demand rises, the stock intervals, shortage intervals and cycles all shrink.",

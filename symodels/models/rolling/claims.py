@@ -248,7 +248,7 @@ def _convexity(number: int) -> Iterator[Claim]:
         regions = [_example_3(case.region)] * (number == 2) + [_steep(case.region)]
         yield Claim(name, statement, [replace(with_optimum, region=r) for r in regions])
         statement = f"{statement[:-1]}, if its optimum (s_opt, t_opt) lies within the case."
-        yield Claim(f"{name}-interior", statement, [with_optimum])
+        yield Claim(f"{name}-interior", statement, [with_optimum], ours=True)
     else:
         yield Claim(name, statement, [with_optimum])
 
@@ -259,6 +259,7 @@ def _convexity(number: int) -> Iterator[Claim]:
         f"{name}-local",
         f"{statement}{condition.replace('at the optimum (s_opt, t_opt)', 'there')}.",
         [local],
+        ours=True,
     )
 
 

@@ -121,6 +121,7 @@ def _model(letter: str, number: int, rate: sp.Expr, surplus: Rate) -> Iterator[C
         f"theorem-{number}-local",
         f"Model {letter}: the second derivative is positive at a stationary point.",
         [Convex(model.hessian, [t1], stationary, strict=True)],
+        ours=True,
     )
 
 

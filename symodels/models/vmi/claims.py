@@ -81,33 +81,35 @@ def is_convex(expr: sp.Expr, decisions: tuple[sp.Symbol, ...]) -> bool:
 
 
 def _convexity() -> Claim:
-    """The cost of one run of demands, by the model's stock recursion."""
-    derivation = _closed_forms("equal", _DAYS)
-    w, first, steps = derivation.decisions, derivation.odes[0], derivation.odes[1:]
-    demands = [sp.Symbol(f"t_{p}") for p in range(_DAYS)]
-    stocks, cost = {first.lhs: first.rhs}, sp.S.Zero
-    for before, step, delivery, demand in zip(derivation.odes, steps, w, demands, strict=False):
-        left = stocks[before.lhs] + delivery - demand
-        stocks[step.lhs] = sp.Max(*(arg.xreplace(stocks) for arg in step.rhs.args), evaluate=False)
-        cost += h * sp.Max(0, left, evaluate=False) + s * sp.Max(0, -left, evaluate=False)
-    ends = [step.lhs for step in steps]
-    form = h * sum(ends) + s * (sum(demands) - u - sum(w) + ends[-1])
+    """By induction over one general day of the model's stock recursion."""
+    derivation = _closed_forms("equal", 1)
+    (w,), (first, step) = derivation.decisions, derivation.odes
+    (demand,) = step.rhs.free_symbols - {w, first.lhs}
+    stock, left = first.lhs, first.lhs + w - demand
+    cost = h * sp.Max(0, left, evaluate=False) + s * sp.Max(0, -left, evaluate=False)
+    form = h * step.lhs + s * (demand - w + step.lhs - stock)
 
     def composed() -> Verdict:
-        if not is_convex(form.xreplace(stocks), w):
+        rising = all(slope(arg, stock) in (0, 1) for arg in step.rhs.args)
+        if not (rising and is_convex(step.rhs, (stock, w))):
             return Verdict("undecided", "The rules of composition do not show convexity.")
         summary = (
-            "Sums, positive multiples and maxima build that form from functions linear in the "
-            "deliveries, so it is convex for each run of demands, and so is its mean."
+            "A day's closing stock is a maximum of linear functions that do not fall with its "
+            "opening stock, so by induction each is convex in all the deliveries. Summed over the "
+            "days, the stocks that s multiplies cancel but for the first and the last. That leaves "
+            "positive multiples of closing stocks and a linear part: convex for each run of "
+            "demands, and so in the mean."
         )
-        return Verdict("proved", summary, [Step("The stocks are:", list(derivation.odes))])
+        return Verdict("proved", summary, [Step("Any day's closing stock is:", [step])])
 
-    checks: list[Check] = [Identity(Label("C"), form, cost, Region(), stocks), composed]
+    identity = Identity(Label("C"), form, cost, Region(), {step.lhs: step.rhs}, "Stated")
     statement = (
-        f"The expected cost of {_DAYS} days is convex in the deliveries, for any distribution of "
-        "demand. C is the cost when the demands are t_p."
+        "The expected holding and stock-out cost is convex in the deliveries, for any number of "
+        "days and any distribution of demand, without spoilage or fixed delivery costs. C is the "
+        f"cost of any one day, whose demand is {demand}."
     )
-    return Claim("convexity", statement, checks)
+    checks: list[Check] = [identity, composed]
+    return Claim("convexity", statement, checks, ours=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,9 +157,11 @@ def claims() -> Iterator[Claim]:
     for rates in ("equal", "distinct"):
         derivation = _closed_forms(rates, _DAYS)
         statement = (
-            f"Appendix 2: the derived cost of a week agrees with simulation, for {rates} rates."
+            f"The derived cost of {_DAYS} days agrees with simulation, for {rates} rates. "
+            "Appendix 2 makes the same comparison for the paper's own formula."
         )
-        yield Claim(f"simulation-{rates}", statement, [Simulated(derivation.cost, derivation)])
+        checks: list[Check] = [Simulated(derivation.cost, derivation)]
+        yield Claim(f"simulation-{rates}", statement, checks, ours=True)
 
 
 def _sections(labels: Iterable[str]) -> tuple[list[Section], dict[str, list[Section]]]:

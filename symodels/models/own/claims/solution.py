@@ -7,7 +7,6 @@ import numbers
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
@@ -17,12 +16,9 @@ from symodels.models.own.claims.plans import Plan, completed, jumps, violations
 from symodels.models.own.claims.setting import require_model
 from symodels.models.own.compiled import value_of
 from symodels.models.own.result import ModelResult
-from symodels.proofs.cells import Cell, last_digit
+from symodels.proofs.cells import Cell, as_printed, last_digit
 from symodels.proofs.findings import figure
 from symodels.proofs.verdict import Verdict
-
-#: A number cannot show its trailing zeros, so it counts as having at least so many digits.
-_LEAST_DIGITS = 4
 
 
 def _as_printed(value: Any, role: str) -> str:
@@ -32,9 +28,7 @@ def _as_printed(value: Any, role: str) -> str:
             raise InputError(f"{role} must be a number such as '0.2290', not {excerpt(value)}.")
         return printed
     found = number(value, role)
-    typed = Decimal(str(int(value)) if isinstance(value, numbers.Integral) else f"{found:.12g}")
-    decimals = max(-int(typed.as_tuple().exponent), _LEAST_DIGITS - 1 - typed.adjusted(), 0)
-    return f"{typed:.{decimals}f}"
+    return as_printed(int(value) if isinstance(value, numbers.Integral) else found)
 
 
 def _read(model: Model, solution: Any, value: Any) -> dict[str, str]:
