@@ -15,6 +15,7 @@ from symodels.catalog.template import problem_text
 from symodels.errors import InputError, located
 from symodels.files.disk import replacing
 from symodels.files.tables import Dialect
+from symodels.numeric.runtime import unraised
 from symodels.progress import progress
 from symodels.report.fitted import fit_html, plot_fit
 
@@ -116,6 +117,7 @@ def fit(
     return found.stores
 
 
+@unraised()
 def fitted(
     table: Any, query: Query, dialect: Dialect, per: str, holidays: str, half_life: float | None
 ) -> Fit | Week:

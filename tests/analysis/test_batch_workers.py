@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import symodels as sm
-from symodels.analysis.batch import workers
+from symodels.analysis.batch import solving, workers
 
 from support import run
 
@@ -51,6 +51,12 @@ def test_a_lost_process_loses_no_rows():
     assert_same(found, sm.solve_many(FINITE, costs(8)))
 
 
+@pytest.fixture
+def many_tasks(monkeypatch):
+    """Solve the rows one by one. As arrays they are one task, over before it can be disturbed."""
+    monkeypatch.setattr(solving, "_LEAST_GROUP", 1000)
+
+
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     """A client, and two workers' processes by name."""
@@ -82,7 +88,7 @@ def cluster(tmp_path_factory):
 
 @pytest.mark.long
 @pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="no way to freeze a process")
-def test_a_frozen_scheduler_loses_no_rows(cluster, monkeypatch):
+def test_a_frozen_scheduler_loses_no_rows(cluster, many_tasks, monkeypatch):
     client, processes = cluster
     monkeypatch.setattr(workers, "PATIENCE_SECONDS", 8)
     monkeypatch.setattr(workers, "_ANSWER_SECONDS", 2)
@@ -100,7 +106,9 @@ def test_a_frozen_scheduler_loses_no_rows(cluster, monkeypatch):
 
 
 @pytest.mark.filterwarnings("error:The workers were lost")
-def test_a_cluster_gives_the_serial_results_also_when_workers_end(cluster, tmp_path, monkeypatch):
+def test_a_cluster_gives_the_serial_results_also_when_workers_end(
+    cluster, tmp_path, monkeypatch, request
+):
     client, processes = cluster
     address, table = client.scheduler.address, tmp_path / "items.csv"
     costs(12).to_csv(table, index=False)
@@ -111,6 +119,7 @@ def test_a_cluster_gives_the_serial_results_also_when_workers_end(cluster, tmp_p
         worker = next(a for a, w in client.scheduler_info()["workers"].items() if w["name"] == "a")
         return len(client.processing()[worker]) > 1
 
+    request.getfixturevalue("many_tasks")
     with ThreadPoolExecutor(1) as thread:
         running = thread.submit(sm.solve_many, FINITE, costs(96), scheduler=address)
         until(is_busy)

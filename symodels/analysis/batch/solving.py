@@ -15,6 +15,7 @@ from symodels.contract import Solution, Solutions
 from symodels.errors import InputError, excerpt, located
 from symodels.files.output import SHEET_ROWS
 from symodels.files.tables import Dialect, read_table
+from symodels.numeric.runtime import unraised
 from symodels.progress import progress
 
 # The tasks do not depend on the number of workers, so a row is solved the same way anywhere.
@@ -25,6 +26,7 @@ _SAMPLED_ROWS = 9
 Advance = Callable[[int], None]
 
 
+@unraised()
 def run(
     base: Base,
     source: Any,
@@ -84,6 +86,7 @@ def _together(items: Items, pool: Workers, advance: Advance) -> list[Solutions]:
     return [found[place] for place in sorted(found)]
 
 
+@unraised()
 def _solve_group(group: Group) -> Solutions | None:
     try:
         solved = group.problem.solve_arrays(group.numbers, len(group.positions))
