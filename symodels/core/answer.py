@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from symodels.numeric.checks import LIMITS
 from symodels.numeric.rigorous.certificate import Certificate
+from symodels.numeric.runtime import unraised
 from symodels.report.markup import result_html
 from symodels.report.plots import plot_result
 from symodels.report.text import result_text
@@ -98,6 +99,7 @@ class Answer(Solution):
         scope = "in the truncated model, " * bool(self.truncate)
         return [scope + self.certificate.sentence(self.objective[0]), *notes]
 
+    @unraised()
     def plot(
         self, kind: str | None = None, ax: Axes | None = None, *, cycle: int | None = None
     ) -> Axes:
@@ -121,6 +123,7 @@ class Answer(Solution):
             kind, ax = None, kind
         return plot_result(self, kind, ax, cycle)
 
+    @unraised()
     def report(
         self,
         path: str | os.PathLike[str],

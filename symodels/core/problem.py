@@ -21,7 +21,7 @@ from symodels.inputs.checked import Inputs
 from symodels.inputs.keys import REQUIRED, Key, read_parameters
 from symodels.numeric.precise import MAX_DIGITS
 from symodels.numeric.rigorous.certificate import Certificate, read_budget
-from symodels.numeric.runtime import Array
+from symodels.numeric.runtime import Array, unraised
 from symodels.report.inputs import entries_of, problem_markdown, problem_text
 from symodels.report.surface import cost_plot
 from symodels.symbolic.grammar import normalise
@@ -148,7 +148,7 @@ class Problem(Generic[Found]):
         ):
             raise InputError(f"digits must be from 1 to {MAX_DIGITS}, not {excerpt(digits)}.")
         seconds = read_budget(certify)
-        with located(self.inputs.source):
+        with located(self.inputs.source), unraised():
             result = self._solve_as(chosen, digits, truncate)
             if seconds:
                 result = self._certify(result, seconds, digits)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
+from symodels.errors import InputError
 from symodels.models.own.always import as_span
 from symodels.models.own.compiled import Compiled, kernel
 from symodels.models.own.reading import decimal, read_values
@@ -17,6 +20,7 @@ from symodels.numeric.checks import Checks
 from symodels.numeric.kernel import Kernel
 from symodels.numeric.rigorous.certificate import Certificate
 from symodels.numeric.rigorous.minimum import Best, Case, Point, certify
+from symodels.numeric.rigorous.proving import find_point
 from symodels.numeric.rigorous.task import Domain
 from symodels.numeric.runtime import Array, Rule
 from symodels.symbolic.lowering import lower
@@ -40,13 +44,32 @@ def certified(
     seconds: float,
 ) -> ModelResult:
     """The result with a certificate. `again` solves from given points, should one be better."""
-    if result.value is None:
+    if result.value is None and result.status != "infeasible":
         return result.certified(Certificate.refused(f"the search ended as {result.status}"))
+    began = time.monotonic()
     model = result.model
     compiled: Compiled = model.compiled(result.truncate, exact=True)
     values = {x: decimal(v) for x, v in read_values(parameters, model.symbols)[0].items()}
     case, variables = _case(compiled, values, result)
     sign = compiled.program.sign
+
+    def named(point: Point) -> dict[str, float]:
+        return {x.name: a + b * point[y] for x, (y, a, b) in variables.items()}
+
+    def accept(point: Point) -> bool:
+        nonlocal result
+        with suppress(InputError):  # the objective is undefined there
+            found = again([named(point)])
+            result = result if found.value is None else found
+        return result.value is not None
+
+    if result.value is None:
+        empty, boxes, reason, inside = find_point(case.domain, accept, seconds)
+        if result.value is None and not (inside and accept(inside)):
+            reason = "the constraints can hold, but no descent ends there" if inside else reason
+            reason = "branch and bound proves that no point is feasible" if empty else reason
+            return result.certified(Certificate.refused(str(reason), boxes))
+        case, variables = _case(compiled, values, result)
 
     def best() -> Best:
         value = sign * float(result.value)
@@ -57,7 +80,7 @@ def certified(
 
     def improve(_: int, point: Point, value: float | None) -> Best:
         nonlocal result
-        start = {x.name: a + b * point[y] for x, (y, a, b) in variables.items()}
+        start = named(point)
         if value is not None:
             if value < best().value:
                 result = _at(result, start, sign * value)
@@ -74,7 +97,7 @@ def certified(
         return best()
 
     try:
-        certificate = certify([case], best(), improve, seconds)
+        certificate = certify([case], best(), improve, seconds, began)
     except _Unbounded:
         return result.certified(Certificate.refused("the search ended as unbounded"))
     if certificate.bound is not None:
@@ -150,7 +173,7 @@ def _moments(compiled: Compiled, result: ModelResult) -> Iterator[sp.Expr]:
             return along.over({name: shares}, result.named(), Rule(2))[0]
 
         grid = np.linspace(0, 1, 257)
-        found = heights(grid)
+        found = heights(grid) if result.value is not None else 0 * grid
         peaks = 1 + np.flatnonzero((found[1:-1] > found[:-2]) & (found[1:-1] >= found[2:]))
         shares = [0.25, 0.5, 0.75]
         for peak in peaks[np.argsort(-found[peaks])][:4]:

@@ -16,7 +16,7 @@ from symodels.models.own.compiled import Compiled, kernel, level_of, value_of
 from symodels.models.own.reading import by_name, require_usable, require_values
 from symodels.numeric.checks import Checks
 from symodels.numeric.point import Point
-from symodels.numeric.runtime import Array, Rule
+from symodels.numeric.runtime import Array, Rule, unraised
 from symodels.symbolic.phase import Phase, brief, expression
 
 if TYPE_CHECKING:
@@ -166,6 +166,7 @@ class ModelResult(Answer):
     def _mesh(self) -> Array:
         return self.point.piece.rule.mesh if self.point else np.empty(0)
 
+    @unraised()
     def evaluate(self, expr: Any) -> float:
         """An expression at the optimum, such as the order quantity ``stock.at(0)``."""
         expr, values = expression(expr, "what is evaluated"), self.named()
@@ -197,6 +198,7 @@ class ModelResult(Answer):
                 found = level_of(phase).over({"t": times}, values, Rule(2, self._mesh))
                 yield name, times, found[0]
 
+    @unraised()
     def levels(self, points: int = 200) -> pd.DataFrame:
         """The levels at the optimum, with the columns ``phase``, ``t`` and ``level``."""
         import pandas as pd

@@ -13,7 +13,7 @@ from symodels.numeric.rigorous.intervals import EDGE, EMPTY, JUMP, UNDEFINED, In
 from symodels.numeric.rigorous.scope import FIRST_FLAG
 from symodels.numeric.rigorous.task import Boxes, Task, broken, enclose, kept
 from symodels.numeric.runtime import Array
-from symodels.symbolic.nodes import Int, depth, walk
+from symodels.symbolic.nodes import depth, walk
 
 #: The numbers that the waiting boxes may take up, and those that one round's Hessians may.
 _MOST_WAITING, _ROUND_ENTRIES = 12_000_000, 120_000
@@ -99,8 +99,10 @@ class Branching:
         self.witness: Array | None = None
         self.suspect: Array | None = None
         entries = len(task.functions) * (1 + len(task.symbols)) ** 2
-        nested = sum(depth(n) - 1 for n in walk(sp.Tuple(*task.functions)) if isinstance(n, Int))
+        nodes = list(walk(sp.Tuple(*task.functions)))
+        nested = depth(nodes[0]) > 1
         self.few = _FEW * (12 if nested and len(task.symbols) > 2 else 1)
+        entries = max(entries, len(nodes) * (1 + len(task.symbols)) ** 2 // 100)
         self.batch = min(max(_ROUND_ENTRIES // entries, 16), 2048)
 
     @property

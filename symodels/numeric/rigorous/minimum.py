@@ -69,10 +69,15 @@ Improve = Callable[[int, Point, float | None], Best]
 
 
 @np.errstate(all="ignore")
-def certify(cases: Sequence[Case], best: Best, improve: Improve, seconds: float) -> Certificate:
-    """Bound the least value over all cases, or find a lower point with `improve`."""
+def certify(
+    cases: Sequence[Case], best: Best, improve: Improve, seconds: float, began: float | None = None
+) -> Certificate:
+    """Bound the least value over all cases, or find a lower point with `improve`.
+
+    The seconds count from now, or from the `time.monotonic` at which the work `began`.
+    """
     with progress("certifying, boxes") as work:
-        proof = _Proof(best, improve, seconds, work)
+        proof = _Proof(best, improve, seconds, (began or time.monotonic()) + seconds, work)
         try:
             return proof.run(cases)
         except Declined as error:
@@ -162,9 +167,11 @@ class _Part:
 
 
 class _Proof:
-    def __init__(self, best: Best, improve: Improve, seconds: float, work: Work) -> None:
+    def __init__(
+        self, best: Best, improve: Improve, seconds: float, deadline: float, work: Work
+    ) -> None:
         self.best, self.improve, self.seconds = best, improve, seconds
-        self.deadline, self.work = time.monotonic() + seconds, work
+        self.deadline, self.work = deadline, work
         self.parts: list[_Part] = []
         #: For each case, its finite box and the rest; and whether the finite boxes are closed.
         self.boxes: list[tuple[Boxes, Boxes]] = []

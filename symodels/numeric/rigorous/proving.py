@@ -13,7 +13,7 @@ from symodels.numeric.rigorous.scope import OutOfTime
 from symodels.numeric.rigorous.task import Declined, Domain, Task
 from symodels.numeric.runtime import Array
 
-__all__ = ["Domain", "Outcome", "prove_nonnegative", "prove_semidefinite"]
+__all__ = ["Domain", "Outcome", "find_point", "prove_nonnegative", "prove_semidefinite"]
 
 
 class Outcome(NamedTuple):
@@ -69,12 +69,28 @@ def prove_semidefinite(
     return _attempt(start, seconds)
 
 
-def _attempt(start: Callable[[float], Branching], seconds: float) -> Outcome:
+def find_point(
+    domain: Domain, accept: Callable[[dict[sp.Symbol, float]], bool], seconds: float
+) -> Outcome:
+    """Offer likely points of a domain until one is accepted, or prove that there is none."""
+
+    def start(deadline: float) -> Branching:
+        task = Task([sp.S.NegativeOne], domain, deadline)
+        return Branching(task, task.box, total=False)
+
+    return _attempt(start, seconds, accept)
+
+
+def _attempt(
+    start: Callable[[float], Branching],
+    seconds: float,
+    accept: Callable[[dict[sp.Symbol, float]], bool] | None = None,
+) -> Outcome:
     try:
         search = start(time.monotonic() + seconds)
     except Declined as error:
         return Outcome(False, 0, str(error))
-    symbols = search.task.symbols
+    symbols, due = search.task.symbols, 1.0
     try:
         while search.busy:
             search.step()
@@ -82,6 +98,10 @@ def _attempt(start: Callable[[float], Branching], seconds: float) -> Outcome:
                 point = dict(zip(symbols, search.witness.tolist(), strict=True))
                 reason = f"it fails at {place(symbols, search.witness)}"
                 return Outcome(False, search.count, reason, point)
+            if accept and search.suspect is not None and search.count > due:
+                due = 2 * search.count
+                if accept(dict(zip(symbols, search.suspect.tolist(), strict=True))):
+                    return Outcome(False, search.count, "a point was accepted")
     except OutOfTime:
         pass
     return Outcome(search.proved, search.count, obstacle(search, seconds))

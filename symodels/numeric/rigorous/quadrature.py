@@ -104,7 +104,7 @@ def _adaptive(
     count = 3 if tolerance >= 1e-3 else 5 if tolerance >= 1e-6 else 7 if tolerance >= 1e-8 else 9
     owners, a, b = _panels(f, x, base, items, start, end)
     total, settled, smooth = spread(ZERO, size), np.zeros(size), []
-    lean = np.zeros(len(a), int)
+    lean, seen = np.zeros(len(a), int), 0
     # No cutting narrows what the ranges of the other symbols leave open.
     coarse = np.full(size, tolerance)
     for symbol in free(f) - base.setting.fixed - {x}:
@@ -118,7 +118,8 @@ def _adaptive(
         mass = np.where(np.isfinite(error), np.abs(centre) * (b - a), 0.0)
         scale = (settled + np.bincount(owners, mass, size))[owners]
         last = (np.bincount(owners, minlength=size)[owners] > _MOST_PANELS) | (turn == _MOST_ROUNDS)
-        last |= (b - a <= 16 * ULP * np.abs(a)) | (len(a) > 30 * POINTS)
+        seen += len(a)
+        last |= (b - a <= 16 * ULP * np.abs(a)) | (seen > 30 * POINTS)
         chosen = (error <= tolerance * scale + 1e-200) | last & (error <= 1e-3 * scale)
         done, singular = chosen.copy(), np.zeros(len(a), bool)
         if len(rest := np.flatnonzero(~chosen & (last | ~(error <= scale)))):
