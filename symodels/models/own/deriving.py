@@ -11,11 +11,12 @@ import sympy as sp
 from symodels.derivation.formulas import Derivation
 from symodels.models.own import reading
 from symodels.models.own.compiled import implied_orders
-from symodels.models.own.derived import cases, solutions
+from symodels.models.own.derived import cases, means, solutions
 from symodels.models.own.derived.pages import Pages, is_free
 from symodels.models.own.derived.sheet import Sheet
 from symodels.models.own.naming import Names, in_time_order
 from symodels.models.own.reading import Range
+from symodels.models.own.treatment import Treatment
 from symodels.models.own.written import Written
 from symodels.symbolic import truncation
 from symodels.symbolic.closed import Closer
@@ -49,6 +50,7 @@ class ModelDerivation(Derivation):
     #: What must be at most 0 so that the phases that always apply do not run backwards.
     orders: tuple[sp.Expr, ...] = ()
     truncated: bool = False
+    treatment: Treatment = field(default_factory=Treatment)
     selected: int | None = None
     before: tuple[Section, ...] = ()
     after: tuple[Section, ...] = ()
@@ -69,7 +71,7 @@ class ModelDerivation(Derivation):
         limits = [gap for c, gap in pairs if c.rel_op != "==" and gap.is_polynomial()]
         for gap in (*self.orders, *limits):
             facts = facts.given(-exact(gap), strict=not free(gap).isdisjoint(self.decisions))
-        return Sheet(self.user, self.name, self.box, facts, truncated=self.truncated)
+        return Sheet(self.user, self.name, self.box, facts, self.treatment, truncated=self.truncated)
 
     @cached_property
     def _regimes(self) -> list[cases.Regime]:
@@ -111,7 +113,7 @@ class ModelDerivation(Derivation):
             return {}
         regime = self._regimes[self.selected or 0]
         found = solutions.each(regime).items()
-        return {x: plain(solutions.complete(best, x, regime)) for x, best in found}
+        return {x: plain(solutions.complete(best, x, regime)).rewrite(means.Phi, means.phi, sp.erf) for x, best in found}
 
     @cached_property
     def _pages(self) -> list[Section]:
@@ -175,12 +177,15 @@ def derivation(
     truncate: int | None,
     written: Written | None = None,
     values: Mapping[sp.Symbol, float] | None = None,
+    stated: Declaration | None = None,
+    treatment: Treatment | None = None,
 ) -> ModelDerivation:
+    """A model's derivation. If `model` came from a `treatment`, it is printed as it was `stated`."""
     model = replace(model, phases=in_time_order(model.phases))
     if truncate:
         named = Declaration(model.phases, sp.S.Zero, (), outputs=definitions)
         definitions, written = truncation.truncated(named, truncate).outputs, None
-    user = Names(model, definitions, written)
+    user = Names(replace(stated or model, phases=model.phases), definitions, written)
     taken = {*user.taken, *definitions, *model.outputs, *model.phases, *(x.name for x in box)}
     name = next(n for n in _names("TP" if model.maximize else "TC") if n not in taken)
     integers = [symbol for symbol, span in box.items() if span.step]
@@ -198,6 +203,7 @@ def derivation(
         box=dict(box),
         orders=tuple(lower(p.start - p.end) for n, p in model.phases.items() if usage[n] == 1),
         truncated=bool(truncate),
+        treatment=treatment or Treatment(),
     )
     return found if case is None else found.within(case)
 

@@ -8,6 +8,7 @@ from functools import cache, cached_property
 from itertools import islice, pairwise
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symodels.errors import InputError, excerpt
 from symodels.models.own.derived.sheet import Sheet
@@ -16,6 +17,7 @@ from symodels.symbolic.facts import Facts
 from symodels.symbolic.folding import rebuilt, replaced
 from symodels.symbolic.lowering import lower, plain
 from symodels.symbolic.nodes import (
+    Computed,
     Int,
     Switch,
     corners,
@@ -83,7 +85,7 @@ class Regime:
         return (sp.Gt if negative else sp.Le)(left, left + guard, evaluate=False)
 
     def closed(self, expr: sp.Expr, facts: Facts | None = None) -> sp.Expr:
-        found = self.sheet.closer(self.sheet.opened(expr), facts or self.facts)
+        found = self.sheet.close(self.sheet.opened(expr), facts or self.facts)
         self.nonzero |= dict.fromkeys(found.nonzero)
         self.positive |= dict.fromkeys(found.positive)
         return found.expr
@@ -96,8 +98,17 @@ class Regime:
             leaf = stated.as_coeff_Mul()[1]
             if not (leaf.is_Add or leaf.is_Mul or found.has(Switch)) and found != lower(stated):
                 found = compact(found)
+            for other in self.sheet.stated if found.has(Computed) else ():
+                if other != name and found != (node := self._computed(other)) and node is not None:
+                    found = replaced(found, {node: other})
             self._values[name] = found
         return self._values[name]
+
+    def _computed(self, name: sp.Symbol) -> sp.Expr | None:
+        """The level that a name stands for, if it is one that has no formula."""
+        stated = self.sheet.stated[name]
+        found = self.closed(stated) if isinstance(stated, AppliedUndef) else None
+        return found if isinstance(found, Computed) else None
 
     def reached(self, exprs: Sequence[sp.Expr]) -> list[sp.Symbol]:
         """The names that some expressions need, each after those that it needs itself."""
@@ -147,7 +158,8 @@ class Regime:
                     return visit(node.args[1 + int(above)])
             return node.func(*map(visit, node.args)) if node.args else node
 
-        return visit(lower(self.sheet.opened(expr)))
+        found = visit(lower(self.sheet.opened(expr)))
+        return self.sheet.treatment.expression(found)
 
     def stated(self, expr: sp.Basic, facts: Facts | None = None) -> sp.Basic:
         """An expression as it was written, less the branches that do not apply."""
@@ -205,7 +217,7 @@ class Regime:
     ) -> sp.Expr:
         """The closed form of an expression, with the `rule` applied before it is integrated."""
         special = replaced(self.sheet.opened(expr), dict(rule))
-        return compact(self.sheet.closer(special, facts or self.facts).expr)
+        return compact(self.sheet.close(special, facts or self.facts).expr)
 
     def number(self, expr: sp.Expr, values: Mapping[sp.Symbol, float]) -> float | None:
         """The value of an expression in parameters alone."""

@@ -14,14 +14,16 @@ from symodels.models.own.derived.chain import Slope
 from symodels.models.own.derived.sheet import Sheet
 from symodels.models.own.derived.typeset import Typesetter, Verbatim, abbreviate, oriented
 from symodels.models.own.naming import mentioned
+from symodels.symbolic.chance import Mean
 from symodels.symbolic.compact import compact, shortest
 from symodels.symbolic.document import Line, Section
+from symodels.symbolic.flows import KNOWN, SINCE, Level
 from symodels.symbolic.folding import replaced
 from symodels.symbolic.lowering import lower
-from symodels.symbolic.nodes import Int, Switch, free, walk
+from symodels.symbolic.nodes import Computed, Int, Switch, free, substitute, walk
 from symodels.symbolic.phase import level, t
 from symodels.symbolic.printing import Ascending, Chain, Listing
-from symodels.symbolic.products import size
+from symodels.symbolic.products import exact, size
 
 #: With more cases than this, only their conditions and objectives are printed.
 MOST_PRINTED = 8
@@ -32,8 +34,10 @@ def value_line(regime: Regime, name: sp.Symbol) -> Line:
     """A name, its formula as written, and its closed form if that says more."""
     sheet = regime.sheet
     stated, value = regime.stated(sheet.stated[name]), regime.value(name)
-    if stated == value or not (stated.has(sp.Integral, sp.Sum) or sheet.opened(stated) != stated):
+    if stated == value or not (stated.has(sp.Integral, sp.Sum, Mean) or sheet.opened(stated) != stated):
         return Line(Chain(name, _verbatim(stated) if _is_same(stated, value) else value))
+    if isinstance(value, Computed):
+        return Line(Chain(name, stated) if name not in sheet.calls else None)
     if name in sheet.calls:
         return Line(Chain(name, value))
     if value.has(Int) and sheet.opened(stated) == stated and size(value) >= size(stated) - 4:
@@ -73,8 +77,21 @@ def level_lines(regime: Regime, rule: Mapping[sp.Symbol, sp.Expr] | None = None)
         for lo, hi, facts in regime.stretches(name):
             call = sp.Function(name)(t)
             found = regime.limit(call, rule, facts) if rule else compact(regime.closed(call, facts))
-            lines.append(Line(Chain(call, found), (lo, t, hi)))
+            if isinstance(found, Level):
+                lines.append(Line(_implicit(regime, found, call), (lo, t, hi)))
+            elif not isinstance(found, Computed):
+                lines.append(Line(Chain(call, found), (lo, t, hi)))
     return lines
+
+
+def _implicit(regime: Regime, stock: Level, call: sp.Expr) -> Chain:
+    """The time that passes between the known level and another, which fixes the latter."""
+    rate, known = substitute(stock.rate, stock.values), stock.values[KNOWN]
+    rate, passed, x = exact(rate), t - stock.values[SINCE], sp.Dummy(real=True)
+    if rate.could_extract_minus_sign():
+        rate, passed = -rate, -passed
+    integrand = regime.closed(1 / substitute(rate, {level: x}), regime.facts.given(x))
+    return Chain(Int(integrand, x, known, call), passed)
 
 
 class Worked:
@@ -332,7 +349,7 @@ class Pages:
         """The sections with abbreviations, each defined where a reader first needs it."""
         lines = [line for group in (shared, *own, last) for s in group for line in s.lines]
         fixed = {line for s in (*shared, *last) if s.heading in _AS_WRITTEN for line in s.lines}
-        distinct = [line for line in dict.fromkeys(lines) if line not in fixed]
+        distinct = [line for line in dict.fromkeys(lines) if line not in {*fixed, Line(None)}]
         formulas = [oriented(line, self.sheet.facts) for line in distinct]
         short = abbreviate(self.sheet, formulas)
         shorter = {
@@ -351,7 +368,7 @@ class Pages:
                         add(Line(Chain(name, short[name])))
                 found.append(typeset(line))
 
-            for line in section.lines:
+            for line in filter(lambda line: line.relation is not None, section.lines):
                 add(shorter.get(line, line))
             return section._replace(lines=found)
 

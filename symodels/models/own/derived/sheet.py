@@ -10,19 +10,22 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symodels.models.own.naming import Names, mentioned
-from symodels.symbolic import printing
-from symodels.symbolic.closed import Closer
+from symodels.models.own.treatment import Treatment
+from symodels.models.own.derived import means
+from symodels.symbolic import flows, printing
+from symodels.symbolic.chance import Mean
+from symodels.symbolic.closed import Closed, Closer
 from symodels.symbolic.compact import compact
 from symodels.symbolic.facts import Facts
 from symodels.symbolic.folding import fold, rebuilt, replaced, standard
 from symodels.symbolic.lowering import lower
-from symodels.symbolic.nodes import Computed, Int, Switch, free, walk
+from symodels.symbolic.nodes import Computed, Int, Switch, free, rewrite, walk
 from symodels.symbolic.phase import Phase, t
 from symodels.symbolic.products import exact, size
 
 #: A closed form up to this `size` is written where it is used, and gets no name.
 _SHORT = 14
-_BINDERS = (sp.Integral, sp.Sum, Int)
+_BINDERS = (sp.Integral, sp.Sum, Int, Mean)
 
 
 class Sheet:
@@ -52,10 +55,11 @@ class Sheet:
         goal: str,
         choices: Iterable[sp.Symbol],
         facts: Facts,
+        treatment: Treatment,
         *,
         truncated: bool,
     ) -> None:
-        written = names.written
+        written, self.treatment = names.written, treatment
         self.closer, self.goal = Closer(), sp.Symbol(goal)
         self.decisions, self.choices = names.model.decisions, tuple(choices)
         self.outputs = [sp.Symbol(name) for name in names.model.outputs if name in written.names]
@@ -87,10 +91,15 @@ class Sheet:
         self._levels: dict[str, sp.Expr] = {}
         for key, name in names.stocks.items():
             phase = names.model.phases[key]
-            if truncated or lower(phase.at(t)).has(Computed):
+            if not phase.has_formula:
+                self._levels[name] = phase.at(t)
+            elif truncated:
                 self._levels[name] = exact(names.folded(phase.at(t), key))
             else:
                 self._name_rate(name)
+        for name, body in self.stated.items():
+            self.stated[name] = means.by_linearity(body, self.is_random)
+        self.constraints = [means.by_linearity(c, self.is_random) for c in self.constraints]
         self.facts = self._with_aliases(facts)
         self._name_integrals()
 
@@ -127,8 +136,32 @@ class Sheet:
         side = {"start_level" if forward else "end_level": self.opened(known)}
         return Phase(self.opened(start), self.opened(end), self.opened(rate), **side)
 
+    def is_random(self, expr: sp.Basic) -> bool:
+        """Whether an expression depends on a random parameter, other than through a mean."""
+        if isinstance(expr, Mean) or not self.treatment.laws:
+            return False
+        if expr in self.stated:
+            return self.is_random(self.stated[expr])
+        if isinstance(expr, AppliedUndef) and (opened := self.opened(expr)) != expr:
+            return self.is_random(opened)
+        return expr in self.treatment.uncertain or any(map(self.is_random, expr.args))
+
+    def close(self, expr: sp.Expr, facts: Facts) -> Closed:
+        """The closed form of an expression that has been `opened`."""
+
+        def mean(node: sp.Basic) -> sp.Expr | None:
+            is_mean = isinstance(node, Mean)
+            return means.written_out(node.args[0], self.treatment.laws) if is_mean else None
+
+        found = lower(expr)
+        found = flows.over_the_level(found) if found.has(flows.Flow) else found
+        closed = self.closer(rewrite(found, mean) if found.has(Mean) else found, facts)
+        if found.has(Mean) and closed.expr.has(sp.erf):
+            return closed._replace(expr=means.standardised(closed.expr, lambda z: self.name(z, "z")))
+        return closed
+
     def opened(self, expr: sp.Basic) -> sp.Basic:
-        """The expression with levels and with definitions in `t` written in."""
+        """The expression with levels, definitions in `t` and a mean's random names written in."""
 
         @cache
         def visit(node: sp.Basic) -> sp.Basic:
@@ -138,6 +171,10 @@ class Sheet:
                 return visit(replaced(self.timed[name], {**fresh, t: node.args[0]}))
             if self._is_level(node):
                 return self._at(node.func.__name__, node.args[0])
+            while isinstance(node, Mean) and (
+                loose := [x for x in free(node) if x in self.stated and self.is_random(x)]
+            ):
+                node = replaced(node, {x: visit(self.stated[x]) for x in loose})
             return node
 
         return visit(expr)
@@ -228,14 +265,14 @@ class Sheet:
 
     def _name_leaf(self, leaf: sp.Expr) -> sp.Symbol:
         if not self._is_level(leaf):
-            return self.name(leaf, "S" if isinstance(leaf, sp.Sum) else "J")
+            return self.name(leaf, "S" if isinstance(leaf, sp.Sum) else "M" if isinstance(leaf, Mean) else "J")
         symbol = sp.Symbol(printing.text(leaf))
         self.stated[symbol] = self.calls[symbol] = leaf
         return symbol
 
     def _is_short(self, leaf: sp.Expr) -> bool:
-        found = self.closer(self.opened(leaf), self.facts).expr
-        return size(compact(found)) <= _SHORT and not found.has(Int, Switch, sp.exp, sp.log)
+        found = self.close(self.opened(leaf), self.facts).expr
+        return size(compact(found)) <= _SHORT and not found.has(Int, Switch, Computed, sp.Function)
 
 
 def _outside(expr: sp.Basic, rule: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:

@@ -128,7 +128,7 @@ class Typesetter:
                 return self._number(node)
             if not node.args:
                 return self._labels.get(node, node)
-            if isinstance(node, sp.Derivative | sp.Subs):
+            if isinstance(node, sp.Derivative | sp.Subs | Computed):
                 return node
             if isinstance(node, sp.Integral) and (x := node.limits[0][0]).is_Dummy:
                 timeless = not node.function.has(AppliedUndef) and letters[depth] == t
@@ -136,7 +136,7 @@ class Typesetter:
                 return rebuilt(node, [visit(arg, depth + 1 + timeless) for arg in node.args])
             if isinstance(node, Radical):
                 return sp.Pow(visit(node.args[0], depth), 1 / node.args[1], evaluate=False)
-            if node.is_Pow and node.exp.is_Rational and node.exp not in self._typed:
+            if node.is_Pow and node.exp.is_Rational and self._number(node.exp).is_Rational:
                 return visit(node.base, depth) ** node.exp
             node = _grouped(node) if node.is_Add else node
             node = rebuilt(node, [visit(arg, depth) for arg in node.args])
