@@ -239,7 +239,7 @@ def _closed(f: sp.Expr, comb: sp.Expr | None, over: Over) -> sp.Expr:
     """The terms that the table knows in closed form, and an integral of each of the others."""
     x, lo, hi, sides = over
     constant, f = split(f, x)
-    whole = constant * bind(merged(f) * (comb or 1), x, lo, hi)
+    whole = constant * bind(min(merged(f), compact(f), key=size) * (comb or 1), x, lo, hi)
     if lo.is_infinite or hi.is_infinite:
         return whole
     try:

@@ -218,7 +218,7 @@ def _collected(
     found = []
     for kind, weights in groups.values():
         shared, rests = common(weights)
-        if any(b.is_Add and (n < 0 or not b.is_polynomial()) for b, n in shared.powers.items()):
+        if any(b.is_Add and (n < 0 or size(b) > 9 or any(map(is_fraction, b.args))) for b, n in shared.powers.items()):
             shared, rests = ONE, weights  # something may cancel
         found.append(kind.times(shared).times(product(tidy(total(rests)))))
     return [term for term in found if term.number != 0]

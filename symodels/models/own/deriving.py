@@ -12,8 +12,8 @@ from symodels.derivation.formulas import Derivation
 from symodels.models.own import reading
 from symodels.models.own.compiled import implied_orders
 from symodels.models.own.derived import cases, means, solutions
-from symodels.models.own.derived.pages import Pages, is_free
-from symodels.models.own.derived.sheet import Sheet
+from symodels.models.own.derived.pages import Pages
+from symodels.models.own.derived.sheet import Player, Sheet
 from symodels.models.own.naming import Names, in_time_order
 from symodels.models.own.reading import Range
 from symodels.models.own.treatment import Treatment
@@ -42,7 +42,7 @@ class ModelDerivation(Derivation):
     solutions : dict of symbol to expression
         The first-order conditions that have a closed form, each solved for its decision.
     before, after : tuples of Section
-        What is printed before the objective, and at the end.
+        What is printed before the definitions, and at the end.
     """
 
     user: Names = field(kw_only=True)
@@ -51,6 +51,8 @@ class ModelDerivation(Derivation):
     orders: tuple[sp.Expr, ...] = ()
     truncated: bool = False
     treatment: Treatment = field(default_factory=Treatment)
+    #: A game's follower. Its objective is one of the user's names, and its constraints come last.
+    follower: Player | None = None
     selected: int | None = None
     before: tuple[Section, ...] = ()
     after: tuple[Section, ...] = ()
@@ -71,7 +73,22 @@ class ModelDerivation(Derivation):
         limits = [gap for c, gap in pairs if c.rel_op != "==" and gap.is_polynomial()]
         for gap in (*self.orders, *limits):
             facts = facts.given(-exact(gap), strict=not free(gap).isdisjoint(self.decisions))
-        return Sheet(self.user, self.name, self.box, facts, self.treatment, truncated=self.truncated)
+        crisp = replace(self.treatment, fuzzy=())
+        return Sheet(self.user, self._players, self.box, facts, crisp, truncated=self.truncated)
+
+    @property
+    def _players(self) -> list[Player]:
+        model, other = self.user.model, self.follower
+        xs = tuple(x for x in model.decisions if not other or x not in other.decisions)
+        count = len(model.constraints) - (len(other.multipliers) if other else 0)
+        weights = dict(enumerate(self.general.multipliers[:count]))
+        return [Player(sp.Symbol(self.name), xs, model.maximize, weights), *filter(None, [other])]
+
+    @property
+    def _regime(self) -> cases.Regime | None:
+        """The case that the expressions are for. In a game or with fuzzy numbers they have none."""
+        whole = self.selected is None or self.follower or self.treatment.fuzzy
+        return None if whole else self._regimes[self.selected or 0]
 
     @cached_property
     def _regimes(self) -> list[cases.Regime]:
@@ -84,20 +101,19 @@ class ModelDerivation(Derivation):
     def within(self, case: str | int) -> ModelDerivation:
         """The derivation of one case, whose conditions `lambdify` adds to the constraints."""
         index = cases.chosen(self._regimes, case)
-        regime = self._regimes[index]
-        gaps = (regime.working(g if negative else -g) for g, negative in regime.sides)
-        implied = (*self.implied, *(sp.Le(gap, 0, evaluate=False) for gap in gaps))
-        found = replace(
-            self, title=f"{self.title}, case {index + 1}", selected=index, implied=implied
-        )
+        found = replace(self, title=f"{self.title}, case {index + 1}", selected=index)
+        if not (self.follower or self.treatment.fuzzy):
+            regime = self._regimes[index]
+            gaps = (regime.working(g if negative else -g) for g, negative in regime.sides)
+            limits = (sp.Le(gap, 0, evaluate=False) for gap in gaps)
+            found = replace(found, implied=(*self.implied, *limits))
         vars(found).update(_sheet=self._sheet, _regimes=self._regimes)
         return found
 
     @cached_property
     def declaration(self) -> Declaration:
-        if self.selected is None:
+        if (regime := self._regime) is None:
             return self.general
-        regime = self._regimes[self.selected]
         return replace(
             self.general,
             objective=regime.working(self._sheet.goal),
@@ -109,32 +125,33 @@ class ModelDerivation(Derivation):
 
     @cached_property
     def solutions(self) -> dict[sp.Symbol, sp.Expr]:
-        if not is_free(self._sheet) or (self.selected is None and len(self._regimes) > 1):
+        player = self._players[-1]
+        several = self.selected is None and len(self._regimes) > 1
+        if several or self.treatment.fuzzy or not self._sheet.is_free(player):
             return {}
         regime = self._regimes[self.selected or 0]
-        found = solutions.each(regime).items()
-        return {x: plain(solutions.complete(best, x, regime)).rewrite(means.Phi, means.phi, sp.erf) for x, best in found}
+        found = solutions.each(regime, player).items()
+        whole = {x: plain(solutions.complete(best, x, regime)) for x, best in found}
+        return {x: best.rewrite(means.Phi, means.phi, sp.erf) for x, best in whole.items()}
 
     @cached_property
     def _pages(self) -> list[Section]:
         chosen = {
             i + 1: regime for i, regime in enumerate(self._regimes) if self.selected in (None, i)
         }
-        model = self.general
         return Pages(
             self._sheet,
             chosen,
-            model.multipliers,
             self.values,
             ranges={x: self.box[x].signed(x) for x in self.box},
-            maximize=model.maximize,
             note=self.note,
+            conditions=not self.treatment.fuzzy,
         ).sections()
 
     def sections(self) -> list[Section]:
         """The derivation as it is printed."""
         found = self._pages
-        early = ("Values", "Decisions", "Definitions", "Inventory equations", "Levels")
+        early = ("Values", "Decisions")
         at = max((i for i, section in enumerate(found, 1) if section.heading in early), default=0)
         return [*found[:at], *self.before, *found[at:], *self.after]
 
@@ -147,8 +164,7 @@ class ModelDerivation(Derivation):
 
     def _plain(self, expr: sp.Expr) -> sp.Expr:
         facts = self._ranges(interior=False)
-        if self.selected is not None:
-            regime = self._regimes[self.selected]
+        if regime := self._regime:
             sides = (
                 -guard if negative else guard for guard, negative in regime.sides + regime.assumed
             )
@@ -179,8 +195,9 @@ def derivation(
     values: Mapping[sp.Symbol, float] | None = None,
     stated: Declaration | None = None,
     treatment: Treatment | None = None,
+    follower: Player | None = None,
 ) -> ModelDerivation:
-    """A model's derivation. If `model` came from a `treatment`, it is printed as it was `stated`."""
+    """A model's derivation. What came from a `treatment` is printed as it was `stated`."""
     model = replace(model, phases=in_time_order(model.phases))
     if truncate:
         named = Declaration(model.phases, sp.S.Zero, (), outputs=definitions)
@@ -197,13 +214,14 @@ def derivation(
         name=name,
         note=" ".join(notes),
         values=values or {},
-        bounds={x: box[x].signed(x) for x in model.decisions},
+        bounds={x: box[x].signed(x) for x in model.decisions if x in box},
         implied=tuple(sp.Le(gap, 0, evaluate=False) for gap in implied),
         user=user,
         box=dict(box),
         orders=tuple(lower(p.start - p.end) for n, p in model.phases.items() if usage[n] == 1),
         truncated=bool(truncate),
         treatment=treatment or Treatment(),
+        follower=follower,
     )
     return found if case is None else found.within(case)
 

@@ -127,7 +127,7 @@ class Regime:
     def needed(self) -> list[sp.Symbol]:
         """The names in the constraints, the objective and the outputs."""
         sides = (self.closed(side) for c in self.sheet.constraints for side in c.args)
-        return self.reached([*sides, self.sheet.goal, *self.sheet.outputs])
+        return self.reached([*sides, *self.sheet.goals, *self.sheet.outputs])
 
     def leaves(self, expr: sp.Expr) -> frozenset[sp.Symbol]:
         """The decisions and parameters that an expression depends on, through its names."""
@@ -199,7 +199,7 @@ class Regime:
             return None
 
         sides = (self.closed(side) for c in self.sheet.constraints for side in c.args)
-        return search(sp.Tuple(self.sheet.goal, *sides))
+        return search(sp.Tuple(*self.sheet.goals, *sides))
 
     def degenerate(self, values: Mapping[sp.Symbol, float]) -> dict[sp.Symbol, sp.Expr]:
         """What some symbols equal, if the values break a condition of the closed forms."""

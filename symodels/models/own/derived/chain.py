@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import sympy as sp
@@ -44,10 +45,10 @@ class Chain:
         self.slopes: dict[sp.Symbol, Slope] = {}
         self._known: dict[Slope, sp.Expr] = {}
         self._moves: dict[sp.Symbol, frozenset[sp.Symbol]] = {}
-        self._names = regime.reached([*self.gaps, self.sheet.goal])
+        self._names = regime.reached([*self.gaps, *self.sheet.goals[::-1]])
         self._heavy = {name for name in self._names if self.sheet.has_leaves(name)}
 
-    @property
+    @cached_property
     def gaps(self) -> list[sp.Expr]:
         """For each constraint, what is 0 or at most 0 where it holds."""
         constraints = self.sheet.constraints
@@ -85,7 +86,7 @@ class Chain:
         slope = Slope(name, tuple(sorted(by, key=self.sheet.decisions.index)))
         if slope not in self._known:
             found = self._first(name, *by) if len(by) == 1 else self._second(name, *slope.by)
-            if name == self.sheet.goal or size(found) > _SHORT * len(by):
+            if name in self.sheet.goals or size(found) > _SHORT * len(by):
                 self.formulas[slope], self.slopes[slope.symbol] = found, slope
                 found = slope.symbol
             self._known[slope] = found
@@ -110,7 +111,7 @@ class Chain:
 
         Denominators, and factors of an integral such as the demand, give multiples of `own`.
         """
-        whole, leaf = product(value), self.sheet.is_leaf(name) and name != self.sheet.goal
+        whole, leaf = product(value), self.sheet.is_leaf(name) and name not in self.sheet.goals
 
         def scales(base: sp.Expr) -> bool:
             timeless = self.moves(base).isdisjoint(self.sheet.times) and leaf
@@ -130,13 +131,15 @@ class Chain:
         return forms[0]
 
     def tidy(self, expr: sp.Expr, name: sp.Symbol) -> sp.Expr:
-        """A short form, with the names up to `name` wherever their formulas have come up."""
+        """A short form, with names wherever their formulas have come up."""
         heavy = frozenset(s for s in free(expr) if s in self.slopes or s in self._heavy)
         forms = [collected(expr, heavy)]
-        if self.sheet.is_leaf(name) and name != self.sheet.goal:
+        if self.sheet.is_leaf(name) and name not in self.sheet.goals:
             forms.append(compact(expr))
-        for other in self._names[: self._names.index(name) + 1]:
-            if free(value := self.regime.value(other)) <= free(expr):
+        earlier = self._names[: self._names.index(name) + 1]
+        for other in dict.fromkeys([*earlier, *filter(self.sheet.is_leaf, self._names)]):
+            value = self.regime.value(other)
+            if other not in self.sheet.goals and free(value) <= free(expr):
                 forms = [min(form, fold(form, value, other), key=size) for form in forms]
         return min(forms, key=size)
 
@@ -148,7 +151,7 @@ class Chain:
         found: dict[Slope, sp.Expr] = {}
         for slope, formula in reversed(self.formulas.items()):
             users = [other for other, f in found.items() if slope.symbol in free(f)]
-            wanted = slope.name == self.sheet.goal or slope.symbol in free(sp.Tuple(*kept))
+            wanted = slope.name in self.sheet.goals or slope.symbol in free(sp.Tuple(*kept))
             once = len(users) == 1 and found[users[0]].count(slope.symbol) == 1
             if once and not wanted and len(slope.by) == 2 and not self.sheet.is_leaf(slope.name):
                 whole = substitute(found[users[0]], {slope.symbol: formula})

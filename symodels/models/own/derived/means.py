@@ -13,7 +13,7 @@ from symodels.symbolic.lowering import lower, unevaluated
 from symodels.symbolic.nodes import Growth, Int, depth, free, rewrite, substitute
 
 
-class phi(sp.Function):  # noqa: N801
+class phi(sp.Function):
     """The standard normal density."""
 
     def fdiff(self, argindex: int = 1) -> sp.Expr:
@@ -62,7 +62,9 @@ def written_out(f: sp.Expr, laws: Iterable[tuple[sp.Symbol, Law]]) -> sp.Expr:
         if depth(found) > depth(f) or found.has(Growth, Int):
             u = sp.Dummy(real=True)
             integrand = substitute(f, {x: u}) * lower(law.density(u))
-            found = found if law.kind == "certain" else lower(unevaluated(integrand, u, *law.support))
+            found = (
+                found if law.kind == "certain" else lower(unevaluated(integrand, u, *law.support))
+            )
         f = found
     return f
 
@@ -77,7 +79,11 @@ def standardised(expr: sp.Expr, name: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
         z, score = name(sign * score), sign * score
 
         def rule(
-            node: sp.Basic, z: sp.Expr = z, score: sp.Expr = score, erf: sp.Expr = erf, sign: int = sign
+            node: sp.Basic,
+            z: sp.Expr = z,
+            score: sp.Expr = score,
+            erf: sp.Expr = erf,
+            sign: int = sign,
         ) -> sp.Expr | None:
             if isinstance(node, sp.exp) and sp.expand(node.args[0] + score**2 / 2) == 0:
                 return sp.sqrt(2 * sp.pi) * phi(z)

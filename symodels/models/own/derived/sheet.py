@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import count
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symodels.models.own.derived import means
 from symodels.models.own.naming import Names, mentioned
 from symodels.models.own.treatment import Treatment
-from symodels.models.own.derived import means
 from symodels.symbolic import flows, printing
 from symodels.symbolic.chance import Mean
 from symodels.symbolic.closed import Closed, Closer
@@ -28,13 +29,22 @@ _SHORT = 14
 _BINDERS = (sp.Integral, sp.Sum, Int, Mean)
 
 
+class Player(NamedTuple):
+    """Who optimises what. `multipliers` has one for the position of each of their constraints."""
+
+    goal: sp.Symbol
+    decisions: tuple[sp.Symbol, ...]
+    maximize: bool
+    multipliers: Mapping[int, sp.Symbol]
+
+
 class Sheet:
     """What the cases of a model share.
 
     Attributes
     ----------
     goal : symbol
-        The name of the objective.
+        The name of the objective. `goals` has a follower's too.
     decisions, choices : tuples of symbols
         The continuous decisions, and those with the integers.
     stated : dict of symbol to expression
@@ -52,7 +62,7 @@ class Sheet:
     def __init__(
         self,
         names: Names,
-        goal: str,
+        players: Sequence[Player],
         choices: Iterable[sp.Symbol],
         facts: Facts,
         treatment: Treatment,
@@ -60,10 +70,11 @@ class Sheet:
         truncated: bool,
     ) -> None:
         written, self.treatment = names.written, treatment
-        self.closer, self.goal = Closer(), sp.Symbol(goal)
+        self.closer, self.players, self.goal = Closer(), players, players[0].goal
+        self.goals = [player.goal for player in players]
         self.decisions, self.choices = names.model.decisions, tuple(choices)
         self.outputs = [sp.Symbol(name) for name in names.model.outputs if name in written.names]
-        self.taken = {*names.taken, *written.names, *written.phases, goal}
+        self.taken = {*names.taken, *written.names, *written.phases, self.goal.name}
         self.typed = sp.Tuple(
             written.objective,
             *written.constraints,
@@ -102,6 +113,11 @@ class Sheet:
         self.constraints = [means.by_linearity(c, self.is_random) for c in self.constraints]
         self.facts = self._with_aliases(facts)
         self._name_integrals()
+
+    def is_free(self, player: Player) -> bool:
+        """Whether an optimum can be a stationary point, which an equality constraint rules out."""
+        kinds = {self.constraints[k].rel_op for k in player.multipliers}
+        return bool(player.decisions) and "==" not in kinds
 
     def fresh(self, stem: str) -> sp.Symbol:
         """A numbered name that nothing else has."""
@@ -157,7 +173,9 @@ class Sheet:
         found = flows.over_the_level(found) if found.has(flows.Flow) else found
         closed = self.closer(rewrite(found, mean) if found.has(Mean) else found, facts)
         if found.has(Mean) and closed.expr.has(sp.erf):
-            return closed._replace(expr=means.standardised(closed.expr, lambda z: self.name(z, "z")))
+            return closed._replace(
+                expr=means.standardised(closed.expr, lambda z: self.name(z, "z"))
+            )
         return closed
 
     def opened(self, expr: sp.Basic) -> sp.Basic:
@@ -244,7 +262,7 @@ class Sheet:
     def _name_integrals(self) -> None:
         names: dict[sp.Basic, sp.Basic] = {}
         for name, body in self.stated.items():
-            if name != self.goal and list(self._leaves(body)) == [body.as_coeff_Mul()[1]]:
+            if name not in self.goals and list(self._leaves(body)) == [body.as_coeff_Mul()[1]]:
                 number, leaf = body.as_coeff_Mul()
                 names.setdefault(leaf, name / number)
 
@@ -265,14 +283,18 @@ class Sheet:
 
     def _name_leaf(self, leaf: sp.Expr) -> sp.Symbol:
         if not self._is_level(leaf):
-            return self.name(leaf, "S" if isinstance(leaf, sp.Sum) else "M" if isinstance(leaf, Mean) else "J")
+            return self.name(
+                leaf, "S" if isinstance(leaf, sp.Sum) else "M" if isinstance(leaf, Mean) else "J"
+            )
         symbol = sp.Symbol(printing.text(leaf))
         self.stated[symbol] = self.calls[symbol] = leaf
         return symbol
 
     def _is_short(self, leaf: sp.Expr) -> bool:
         found = self.close(self.opened(leaf), self.facts).expr
-        return size(compact(found)) <= _SHORT and not found.has(Int, Switch, Computed, sp.Function)
+        return size(compact(found)) <= _SHORT + 4 and not found.has(
+            Int, Switch, Computed, sp.Function
+        )
 
 
 def _outside(expr: sp.Basic, rule: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:

@@ -6,6 +6,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symodels.models.own.derived.cases import Regime
+from symodels.models.own.derived.sheet import Player
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.compact import collected, merged, shortest
 from symodels.symbolic.facts import Facts
@@ -98,12 +99,12 @@ def written_out(expr: sp.Expr) -> sp.Expr:
     return expr.replace(Radical, lambda a, n: a ** (1 / n))
 
 
-def each(regime: Regime) -> dict[sp.Symbol, sp.Expr]:
+def each(regime: Regime, player: Player) -> dict[sp.Symbol, sp.Expr]:
     """Each decision at which the objective is stationary in it, given the other decisions."""
     found = {}
-    for x in regime.sheet.decisions:
+    for x in player.decisions:
         try:
-            objective, parts = _in_terms_of(regime, x)
+            objective, parts = _in_terms_of(regime, player.goal, x)
         except Unknown:
             continue
         if (best := stationary(objective, x, regime.facts)) is None:
@@ -136,10 +137,12 @@ def _inside(expr: sp.Expr) -> sp.Expr:
     )
 
 
-def _in_terms_of(regime: Regime, x: sp.Symbol) -> tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]:
+def _in_terms_of(
+    regime: Regime, goal: sp.Symbol, x: sp.Symbol
+) -> tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]:
     """The objective as a sum of functions of `x` with weights, and the formula of each weight."""
     stated = regime.sheet.stated
-    moving = {x} | {n for n in regime.reached([regime.sheet.goal]) if x in regime.leaves(n)}
+    moving = {x} | {n for n in regime.needed if x in regime.leaves(n)}
 
     # What multiplies an integral, as demand does, stays in one piece.
     leaves = (regime.value(n) for n in moving if n in stated and regime.sheet.is_leaf(n))
@@ -170,10 +173,8 @@ def _in_terms_of(regime: Regime, x: sp.Symbol) -> tuple[sp.Expr, dict[sp.Symbol,
         return total
 
     objective, weights = sp.S.Zero, {}
-    heavy = frozenset(filter(regime.sheet.has_leaves, regime.reached([regime.sheet.goal])))
-    terms = {
-        k: collected(w, heavy) for k, w in opened(regime.value(regime.sheet.goal)).items() if k != 1
-    }
+    heavy = frozenset(filter(regime.sheet.has_leaves, regime.needed))
+    terms = {k: collected(w, heavy) for k, w in opened(regime.value(goal)).items() if k != 1}
     # A constant factor of the whole objective moves no zero of its derivative.
     below = [
         sp.Mul(
@@ -210,15 +211,17 @@ def _is_negative(expr: sp.Expr) -> bool:
 
 
 def _with_names(expr: sp.Expr, regime: Regime, moving: set[sp.Symbol]) -> sp.Expr:
-    for name in regime.reached([regime.sheet.goal]):
+    for name in regime.needed:
+        if name in regime.sheet.goals:
+            continue
         if name not in moving or regime.value(name).is_Add:
             expr = min(expr, fold(expr, regime.value(name), name), key=size)
     return expr
 
 
-def together(regime: Regime) -> dict[sp.Symbol, sp.Expr]:
+def together(regime: Regime, player: Player) -> dict[sp.Symbol, sp.Expr]:
     """The stationary point in the parameters alone, and the objective there, if all are known."""
-    goal, left = regime.sheet.goal, list(regime.sheet.decisions)
+    goal, left = player.goal, list(player.decisions)
     objective = regime.value(goal)
     for name in regime.reached([objective])[::-1]:
         if not regime.leaves(name).isdisjoint(left):

@@ -103,7 +103,7 @@ class Typesetter:
             self._labels[name] = Ranked(name.name, latex(call), 4)
         for slope in slopes:
             name = self._labels[slope.name].latex
-            if slope.name == sheet.goal:
+            if slope.name in (*sheet.goals, *sheet.decisions):
                 spelt = printing.partial(slope.name.name, *slope.by).latex
             else:
                 spelt = rf"\partial_{{{' '.join(map(latex, slope.by))}}}{name}"
@@ -201,6 +201,8 @@ def oriented(line: Line, facts: Facts) -> sp.Basic:
         if isinstance(node, Verbatim | sp.Derivative | sp.Subs | Computed):
             return node
         node = rebuilt(node, [visit(arg) for arg in node.args])
+        if isinstance(node, Int) and node.args[0].as_coeff_Mul()[0] < 0:
+            return -Int(-node.args[0], *node.args[1:])
         if isinstance(node, sp.log):
             above, below = sp.fraction(node.args[0])
             return -sp.log(below / above) if below != 1 and facts.shows(below - above) else node

@@ -1,0 +1,86 @@
+"""The lines that state a model: its names, ODEs and levels."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import sympy as sp
+
+from symodels.models.own.derived.cases import Regime
+from symodels.models.own.derived.typeset import Verbatim
+from symodels.symbolic.chance import Mean
+from symodels.symbolic.compact import compact, shortest
+from symodels.symbolic.document import Line
+from symodels.symbolic.flows import KNOWN, SINCE, Level
+from symodels.symbolic.folding import replaced
+from symodels.symbolic.lowering import lower
+from symodels.symbolic.nodes import Computed, Int, Switch, substitute
+from symodels.symbolic.phase import level, t
+from symodels.symbolic.printing import Chain, Listing
+from symodels.symbolic.products import exact, size
+
+
+def value_line(regime: Regime, name: sp.Symbol) -> Line:
+    """A name, its formula as written, and its closed form if that says more."""
+    sheet = regime.sheet
+    stated, value = regime.stated(sheet.stated[name]), regime.value(name)
+    if stated == value or not (
+        stated.has(sp.Integral, sp.Sum, Mean) or sheet.opened(stated) != stated
+    ):
+        return Line(Chain(name, verbatim(stated) if _is_same(stated, value) else value))
+    if isinstance(value, Computed):
+        return Line(Chain(name, stated) if name not in sheet.calls else None)
+    if name in sheet.calls:
+        return Line(Chain(name, value))
+    if value.has(Int) and sheet.opened(stated) == stated and size(value) >= size(stated) - 4:
+        return Line(Chain(name, verbatim(stated)))
+    if name == sheet.goal and size(value) < 40:
+        value = min(value, shortest(value), key=size)
+    return Line(Chain(name, verbatim(stated), value))
+
+
+def _is_same(stated: sp.Expr, value: sp.Expr) -> bool:
+    return value == lower(stated) or not lower(stated).has(Switch, Int)
+
+
+def verbatim(stated: sp.Basic) -> sp.Basic:
+    """A formula that is kept as it was written, unless it is long enough to need abbreviations."""
+    return Verbatim(stated) if size(stated) < 70 else stated
+
+
+def ode_lines(regime: Regime) -> list[Line]:
+    lines = []
+    for name, (start, end, rate, known, forward) in regime.sheet.phases.items():
+        stock = sp.Function(name)
+        rate = replaced(regime.stated(rate), {level: stock(t)})
+        boundary = Chain(stock(start if forward else end), regime.stated(known))
+        lines.append(
+            Line(
+                Listing(Chain(sp.Derivative(stock(t), t), Verbatim(rate)), boundary),
+                (start, t, end),
+            )
+        )
+    return lines
+
+
+def level_lines(regime: Regime, rule: Mapping[sp.Symbol, sp.Expr] | None = None) -> list[Line]:
+    lines = []
+    for name in regime.sheet.phases:
+        for lo, hi, facts in regime.stretches(name):
+            call = sp.Function(name)(t)
+            found = regime.limit(call, rule, facts) if rule else compact(regime.closed(call, facts))
+            if isinstance(found, Level):
+                lines.append(Line(_implicit(regime, found, call), (lo, t, hi)))
+            elif not isinstance(found, Computed):
+                lines.append(Line(Chain(call, found), (lo, t, hi)))
+    return lines
+
+
+def _implicit(regime: Regime, stock: Level, call: sp.Expr) -> Chain:
+    """The time that passes between the known level and another, which fixes the latter."""
+    rate, known = substitute(stock.rate, stock.values), stock.values[KNOWN]
+    rate, passed, x = exact(rate), t - stock.values[SINCE], sp.Dummy(real=True)
+    if rate.could_extract_minus_sign():
+        rate, passed = -rate, -passed
+    integrand = regime.closed(1 / substitute(rate, {level: x}), regime.facts.given(x))
+    return Chain(Int(integrand, x, known, call), passed)
