@@ -69,13 +69,13 @@ class Reader:
         args = [self.value(arg, **bound) for arg in node.args]
         if isinstance(node, AppliedUndef):
             for formula, where in self.functions[node.func.__name__]:
-                if not where or args[0] <= self.value(where[-1]):
-                    return self.value(formula, t=args[0])
-            return self.value(formula, t=args[0])
+                if not where or args[0] <= self.value(where[-1], **bound):
+                    return self.value(formula, **{**bound, "t": args[0]})
+            return self.value(formula, **{**bound, "t": args[0]})
         quick = {sp.Add: sum, sp.Mul: math.prod, Apart: sum, sp.Pow: lambda a: a[0] ** a[1]}
         if node.func in quick:
             return quick[node.func](args)
         if hasattr(math, node.func.__name__):
             return getattr(math, node.func.__name__)(*args)
-        found = node.func(*args)
+        found = node.func(*args).rewrite(sp.erf)
         return bool(found) if found in (sp.true, sp.false) else float(found)

@@ -75,9 +75,13 @@ def closed(expr: sp.Expr, facts: Facts | None = None, budget: float = BUDGET) ->
 
 
 class Closer:
-    """`closed` for many expressions, which share one budget and what has been worked out."""
+    """`closed` for many expressions, which share one budget and what has been worked out.
 
-    def __init__(self, budget: float = BUDGET) -> None:
+    A sum whose closed form would pass the `size` of `longest_sum` stays a sum.
+    """
+
+    def __init__(self, budget: float = BUDGET, longest_sum: int = _MAX_SIZE) -> None:
+        self._longest_sum = longest_sum
         self._left, self._deadline = budget, 0.0
         self._known: dict[tuple[sp.Expr, Facts], tuple[sp.Expr, Sides]] = {}
 
@@ -113,7 +117,7 @@ class Closer:
             series = sp.Add(*((k * z) ** j / sp.factorial(j) for j in range(n)))
             return (merged(sp.exp(k * z)) - series) / k**n
         if isinstance(node, Primitive):
-            q, z = args
+            q, z = compact(args[0]), args[1]
             (sides.positive if z == 0 else sides.nonzero).append(q)
             return z if z == 0 else z**q / q
         if isinstance(node, sp.sinc):
@@ -162,6 +166,8 @@ class Closer:
             return bind(f, x, lo, hi)  # in a sum, a single point counts
         try:
             found = _closed(body, weight, Over(x, lo, hi, inner))
+            if weight is not None and size(found) > self._longest_sum:
+                found = bind(body * weight, x, lo, hi)
             sides.add(_exported(inner, x, lo, hi, within))
         except Unknown:
             return bind(f, x, lo, hi)

@@ -139,7 +139,16 @@ def _merged(term: Product) -> Product:
         for factor in product(base).powers if base.is_Add or base.is_Symbol else ():
             if n := found.powers.get(factor):
                 power, found = power + n, found.times(product(base), -n)
-        found = found.times(product(base**power))
+        found = found.times(
+            product(
+                base
+                ** (
+                    _one_fraction(power)
+                    if any(map(is_fraction, sp.Add.make_args(power)))
+                    else power
+                )
+            )
+        )
     return found
 
 
@@ -218,7 +227,10 @@ def _collected(
     found = []
     for kind, weights in groups.values():
         shared, rests = common(weights)
-        if any(b.is_Add and (n < 0 or size(b) > 9 or any(map(is_fraction, b.args))) for b, n in shared.powers.items()):
+        if any(
+            b.is_Add and (n < 0 or size(b) > 9 or any(map(is_fraction, b.args)))
+            for b, n in shared.powers.items()
+        ):
             shared, rests = ONE, weights  # something may cancel
         found.append(kind.times(shared).times(product(tidy(total(rests)))))
     return [term for term in found if term.number != 0]

@@ -57,6 +57,7 @@ def standard(expr: sp.Basic) -> sp.Basic:
     for x, lo, hi in expr.limits:
         u = _variable(_height(sp.Tuple(body, lo, hi)))
         body = PhaseIntegral(replaced(body, {x: u}), (u, standard(lo), standard(hi)))
+        body = sp.S.Zero if lo == hi else body
     return body
 
 

@@ -87,7 +87,6 @@ def _lean(row: str) -> str:
     while (shorter := _FLAT.sub(r"(\1)", row)) != row:
         row = shorter
     row = _BEFORE_WORD.sub(r"\1\\,", _AFTER_WORD.sub(r"\1\\,", row))
-    row = re.sub(r"([_^])\{([A-Za-z0-9])\}(?![A-Za-z0-9])", r"\1\2", row)
     return re.sub(r"(?<=[{(])- ", "-", row)
 
 

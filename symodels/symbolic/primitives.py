@@ -254,7 +254,7 @@ def _powers(polynomial: sp.Expr, rest: sp.Expr, over: Over) -> sp.Expr:
     found = []
     for i, p in enumerate(_derivatives(polynomial, x)):
         if (weight := at(p, x, zero) / (sp.factorial(i) * k ** (i + 1))) != 0:
-            found.append(weight * _power(shortest(total + i + 1), m, first, last, over.sides))
+            found.append(weight * _power(compact(total + i + 1), m, first, last, over.sides))
     return sp.Add(*found)
 
 

@@ -135,7 +135,11 @@ class _Text(StrPrinter):
 
     def _print_Apart(self, expr: Apart) -> str:
         inner = expr.args[0]
-        words = f"1/{self._print(1 / inner)}" if inner.is_Pow and (inner.exp + 1).is_negative else str(self._print(inner))
+        words = (
+            f"1/{self._print(1 / inner)}"
+            if inner.is_Pow and (inner.exp + 1).is_negative
+            else str(self._print(inner))
+        )
         return f"({words})" if "/" in words else words
 
     def _print_Listing(self, expr: Listing) -> str:

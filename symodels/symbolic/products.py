@@ -95,7 +95,9 @@ def product(expr: sp.Expr) -> Product:
         return Product(sp.S.One, {expr: 1})
     numbers = {abs(term.as_coeff_Mul()[0]) for term in expr.args}
     number = next(iter(numbers)) if len(numbers) == 1 else sp.S.One
-    if all(n.is_Rational and n.q > 1 and n.q % 5 for n in numbers):
+    if all(n.is_Integer for n in numbers) or all(
+        n.is_Rational and n.q > 1 and n.q % 5 for n in numbers
+    ):
         number = reduce(sp.gcd, numbers)
     number = -number if expr.could_extract_minus_sign() else number
     return Product(number, {expr if number == 1 else sp.Add(*(a / number for a in expr.args)): 1})

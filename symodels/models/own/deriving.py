@@ -12,8 +12,10 @@ from symodels.derivation.formulas import Derivation
 from symodels.models.own import reading
 from symodels.models.own.compiled import implied_orders
 from symodels.models.own.derived import cases, means, solutions
+from symodels.models.own.derived.lines import ode_lines
 from symodels.models.own.derived.pages import Pages
 from symodels.models.own.derived.sheet import Player, Sheet
+from symodels.models.own.derived.typeset import Typesetter, Verbatim
 from symodels.models.own.naming import Names, in_time_order
 from symodels.models.own.reading import Range
 from symodels.models.own.treatment import Treatment
@@ -21,10 +23,13 @@ from symodels.models.own.written import Written
 from symodels.symbolic import truncation
 from symodels.symbolic.closed import Closer
 from symodels.symbolic.declaration import Declaration
-from symodels.symbolic.document import Section
+from symodels.symbolic.document import Line, Section
 from symodels.symbolic.facts import Facts
+from symodels.symbolic.folding import standard
 from symodels.symbolic.lowering import lower, plain
 from symodels.symbolic.nodes import Growth, Switch, free, rewrite, substitute
+from symodels.symbolic.phase import t
+from symodels.symbolic.printing import Chain, Listing
 from symodels.symbolic.products import exact
 
 
@@ -147,6 +152,22 @@ class ModelDerivation(Derivation):
             note=self.note,
             conditions=not self.treatment.fuzzy,
         ).sections()
+
+    def statement(self) -> dict[str, list[Line]]:
+        """The model as it was written, under headings. Nothing is derived for this."""
+        sheet, written = self._sheet, self.user.written
+        typeset = Typesetter(sheet, (), ())
+        names = [
+            Chain(sp.Function(name)(t) if name in sheet.timed else sp.Symbol(name), body)
+            for name, body in written.names.items()
+        ]
+        groups = {
+            "Definitions": [Line(Verbatim(standard(chain))) for chain in names],
+            "Phases": ode_lines(cases.Regime(sheet, Facts())),
+            "Objective": [Line(Chain(sheet.goal, standard(written.objective)))],
+            "Subject to": [Line(Listing(standard(c))) for c in written.constraints],
+        }
+        return {heading: list(map(typeset, lines)) for heading, lines in groups.items() if lines}
 
     def sections(self) -> list[Section]:
         """The derivation as it is printed."""

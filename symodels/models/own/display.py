@@ -4,9 +4,10 @@ from typing import Any
 
 import sympy as sp
 
+from symodels.models.own.deriving import ModelDerivation
 from symodels.models.own.statement import Statement
-from symodels.symbolic.document import Line, for_github, markdown_math
-from symodels.symbolic.printing import Label, latex
+from symodels.symbolic.document import for_github, markdown_math
+from symodels.symbolic.printing import latex
 
 
 def range_latex(symbol: sp.Symbol, span: Any) -> str:
@@ -19,14 +20,10 @@ def range_latex(symbol: sp.Symbol, span: Any) -> str:
 def model_markdown(model: Statement) -> str:
     """What a user's model states: its phases, its objective and its constraints."""
     ranges = (range_latex(symbol, span) for symbol, span in model.box.items())
-    goal = "Maximize" if model.declaration.maximize else "Minimize"
+    goal = "Maximize" if model.stated.maximize else "Minimize"
     blocks = [f"**{goal}** over {', '.join(f'${for_github(span)}$' for span in ranges)}"]
-    found = model.derive()  # only what is stated is asked for, so no derivative is taken
-    stated = {
-        "Phases": found.stretches[0],
-        "Objective": [Line(sp.Eq(Label(found.name), found.cost, evaluate=False))],
-        "Subject to": [Line(constraint) for constraint in model.declaration.constraints],
-    }
-    for heading, lines in stated.items():
-        blocks += [f"*{heading}*", *map(markdown_math, lines)] * bool(lines)
+    found = model.derive()
+    assert isinstance(found, ModelDerivation)
+    for heading, lines in found.statement().items():
+        blocks += [f"*{heading}*", *map(markdown_math, lines)]
     return "\n\n".join(blocks)

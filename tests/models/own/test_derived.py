@@ -8,9 +8,12 @@ import numpy as np
 import pytest
 import sympy as sp
 from printed import Reader
+from scipy.optimize import minimize
 
 import symodels as sm
 from symodels import InputError, Model, Phase, level, t
+from symodels.models.own.uncertain import Random
+from symodels.symbolic.chance import Mean
 
 long = pytest.mark.long
 A, D, T, h, s, c, p, a, b, t1, theta = sp.symbols("A D T h s c p a b t1 theta", positive=True)
@@ -31,7 +34,7 @@ EXAMPLES = [
 ]
 
 
-def check(derivation, plan, case=1):
+def check(derivation, plan, case=1, stated=True):
     """Compare all that is printed for a case with the functions that the solvers use."""
     numbers = {x.name: v for x, v in derivation.values.items()} | plan
     numbers |= {m.name: 0.7 + i for i, m in enumerate(derivation.multipliers)}
@@ -47,7 +50,7 @@ def check(derivation, plan, case=1):
         printed = reader[f"(d2{name}/d{xs[i]} d{xs[j]})"]
         assert printed == pytest.approx(sign * f.hess(x)[i, j], **close)
     for chain in reader.chains.values():
-        for side in chain.args[1:-1]:
+        for side in chain.args[1:-1] if stated else ():
             assert reader.value(side) == pytest.approx(reader.value(chain.rhs), rel=1e-6)
     if derivation.multipliers:
         z = [*x, *(numbers[m.name] for m in derivation.multipliers)]
@@ -61,7 +64,9 @@ def check(derivation, plan, case=1):
             point[k] = Reader(derivation.sections(), case, point).value(formula)
         else:
             best = [reader.value(formula) if other == k else plan[other] for other in xs]
-            assert g.jac(best)[xs.index(k)] == pytest.approx(0, abs=1e-7 * abs(f.fun(x)))
+            there = Reader(derivation.sections(), case, numbers | dict(zip(xs, best, strict=True)))
+            if all(map(there.value, there.cases)):
+                assert g.jac(best)[xs.index(k)] == pytest.approx(0, abs=1e-7 * abs(f.fun(x)))
     if point != numbers:
         best = [point[k] for k in xs]
         assert g.jac(best) == pytest.approx([0] * len(xs), abs=1e-7 * abs(f.fun(x)))
@@ -148,7 +153,7 @@ def test_the_best_price_is_solved(demand, best):
 def test_a_case_is_selected_by_number_or_by_a_results_regime():
     problem = sm.load("expiry-and-credit")
     result = problem.solve()
-    one = problem.derive("T >= M - N and Q >= W")
+    one = problem.derive(result.regime)
     assert str(one) == str(problem.derive(one.selected + 1))
     assert len(re.findall("^Case", str(one), re.MULTILINE)) == 1
     point = {**one.values, **result.decisions}
@@ -182,3 +187,69 @@ def test_a_truncated_model_prints_what_it_solves():
     derivation = sm.load("decay-as-a-decision").derive(truncate=2)
     check(derivation, {"theta": 0.6, "T": 0.3})
     assert "exp" not in str(derivation).replace("exp(z)", "")
+
+
+def test_each_order_of_the_times_and_a_breakpoint_is_a_case():
+    demand = D * sp.Min(t, c)
+    stock = Phase(0, t1, -demand - theta * level, end_level=0)
+    short = Phase(t1, T, -demand, start_level=0)
+    cost = (A + h * stock.integral(level) - s * short.integral(level)) / T
+    model = Model(minimize=cost, over={t1: (0, 5), T: (0, 5)})
+    derivation = model.bind({A: 200, D: 90, h: 3, s: 8, c: 0.25, theta: 0.1}).derive()
+    assert derivation.cases == ("T < c", "t1 < c and T >= c", "t1 >= c")
+    assert "Piecewise" not in str(derivation)
+    check(derivation, {"t1": 0.1, "T": 0.5}, 2)
+
+
+def test_messages_use_the_users_names():
+    stock = Phase(0, T, -D - (b + theta) * level, end_level=0)
+    Q, held = stock.at(0), stock.integral(level)
+    cost = (A + h * held + sp.Piecewise((0, Q >= 60), (30, True))) / T
+    model = Model(minimize=cost, over={T: (0, 5)}, subject_to=[Q <= 120], outputs={"Q": Q})
+    result = model.solve({A: 900, D: 90, h: 3, b: 0.1, theta: 0.1})
+    assert result.regime == "Q >= 60"
+    assert [row["constraint"] for row in result.to_dict()["multipliers"]] == ["Q <= 120"]
+    assert "Integral" not in str(result) + repr(model)
+
+
+def test_a_normal_mean_is_written_with_its_distribution_function():
+    noise, Q = sp.Symbol("noise", real=True), sp.Symbol("Q", positive=True)
+    demand = a - b * p + noise
+    profit = Mean(p * sp.Min(Q, demand)) - c * Q
+    laws = {noise: Random("normal", 0, 15)}
+    model = Model(
+        maximize=profit, over={p: (10, 30), Q: (0, 400)}, random=laws, define={"D": demand}
+    )
+    derivation = model.bind({a: 300, b: 8, c: 10}).derive()
+    assert "Phi(z_1)" in str(derivation)
+    check(derivation, {"p": 23, "Q": 120}, stated=False)
+
+
+def test_a_uniform_mean_is_an_integral_against_its_density():
+    stock = Phase(0, T, -D - theta * level, end_level=0)
+    cost = Mean(A + h * stock.integral(level) + c * stock.at(0)) / T
+    model = Model(minimize=cost, over={T: (0, 5)}, random={theta: Random("uniform", 0.05, 0.35)})
+    check(model.bind({A: 200, D: 90, h: 3, c: 5}).derive(), {"T": 0.7}, stated=False)
+
+
+@long
+def test_a_fuzzy_model_is_derived_for_single_values_and_then_defuzzified(tmp_path):
+    stock = Phase(0, T, -D, end_level=0)
+    model = Model(minimize=(A + h * stock.integral(level)) / T, over={T: (0, 5)})
+    derivation = model.derive(values={A: 200, D: sm.Fuzzy(80, 90, 120), h: 3})
+    text = str(derivation)
+    assert "L(alpha) = TC(D_L(alpha))" in text and "Stationary point" not in text
+    assert derivation.lambdify().fun([2]) == pytest.approx(100 + 3 * (80 + 180 + 120) / 4)
+    assert not shutil.which("pdflatex") or typesets(derivation.latex(), tmp_path)
+
+
+def test_a_games_expressions_hold_the_followers_conditions():
+    w = sp.Symbol("w", positive=True)
+    retailer = Model(maximize=(p - w) * (a - b * p), over={p: (0, 50)})
+    maker = Model(maximize=(w - c) * (a - b * p), over={w: (0, 50)}, follower=retailer)
+    derivation = maker.derive(values={a: 200, b: 4, c: 10})
+    assert sp.simplify(derivation.solutions[p] - (a / b + w) / 2) == 0
+    assert "Leader's first-order conditions" in str(derivation)
+    f = derivation.lambdify()
+    found = minimize(f.fun, [20, 30], jac=f.jac, method="SLSQP", constraints=f.constraints[:1])
+    assert found.x == pytest.approx([30, 40], rel=1e-5)

@@ -11,7 +11,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symodels.errors import InputError, excerpt
-from symodels.models.own.derived.sheet import Sheet
+from symodels.models.own.derived.sheet import Sheet, outside
 from symodels.symbolic.compact import compact
 from symodels.symbolic.facts import Facts
 from symodels.symbolic.folding import rebuilt, replaced
@@ -95,9 +95,13 @@ class Regime:
         if name not in self._values:
             stated = self.sheet.stated[name]
             found = self.closed(stated)
-            leaf = stated.as_coeff_Mul()[1]
-            if not (leaf.is_Add or leaf.is_Mul or found.has(Switch)) and found != lower(stated):
-                found = compact(found)
+            if not found.has(Switch):
+                # Each integral is made short by itself, so that the formula keeps its shape.
+                leaves = self.sheet.integrals(self.stated(stated))
+                short = {leaf: compact(self.closed(leaf)) for leaf in leaves}
+                found = self.closed(outside(self.stated(stated), short)) if short else found
+                if stated.as_coeff_Mul()[1] in short:
+                    found = compact(found)
             for other in self.sheet.stated if found.has(Computed) else ():
                 if other != name and found != (node := self._computed(other)) and node is not None:
                     found = replaced(found, {node: other})

@@ -119,7 +119,8 @@ class Chain:
 
         short, rest = whole.split(scales)
         forms = [self.tidy(self.total(value, x), name)]
-        if own.is_Symbol and short.powers and size(forms[0]) > 6:
+        named = leaf or not self._heavy.isdisjoint(self.moves(value) - {own})
+        if own.is_Symbol and named and short.powers and size(forms[0]) > 6:
             rate = sp.Add(*(n * self.total(base, x) / base for base, n in short.powers.items()))
             inner = self.tidy(short.expr * self.total(rest.expr, x), name)
             form = self.tidy(inner + own * rate, name)
@@ -133,6 +134,8 @@ class Chain:
     def tidy(self, expr: sp.Expr, name: sp.Symbol) -> sp.Expr:
         """A short form, with names wherever their formulas have come up."""
         heavy = frozenset(s for s in free(expr) if s in self.slopes or s in self._heavy)
+        if not heavy and name in self.sheet.goals and expr.is_rational_function():
+            heavy = frozenset(self.sheet.decisions)
         forms = [collected(expr, heavy)]
         if self.sheet.is_leaf(name) and name not in self.sheet.goals:
             forms.append(compact(expr))

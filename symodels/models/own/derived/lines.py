@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import sympy as sp
 
@@ -10,13 +10,21 @@ from symodels.models.own.derived.cases import Regime
 from symodels.models.own.derived.typeset import Verbatim
 from symodels.symbolic.chance import Mean
 from symodels.symbolic.compact import compact, shortest
-from symodels.symbolic.document import Line
-from symodels.symbolic.flows import KNOWN, SINCE, Level
+from symodels.symbolic.document import Line, Section
+from symodels.symbolic.flows import (
+    KNOWN,
+    SINCE,
+    Level,
+    Path,
+    sensitivity_equations,
+    state,
+    variables,
+)
 from symodels.symbolic.folding import replaced
 from symodels.symbolic.lowering import lower
-from symodels.symbolic.nodes import Computed, Int, Switch, substitute
+from symodels.symbolic.nodes import Computed, Int, Switch, free, substitute, walk
 from symodels.symbolic.phase import level, t
-from symodels.symbolic.printing import Chain, Listing
+from symodels.symbolic.printing import Chain, Listing, Ranked, latex, text
 from symodels.symbolic.products import exact, size
 
 
@@ -32,9 +40,11 @@ def value_line(regime: Regime, name: sp.Symbol) -> Line:
         return Line(Chain(name, stated) if name not in sheet.calls else None)
     if name in sheet.calls:
         return Line(Chain(name, value))
+    if value.has(Path) and name not in sheet.goals:
+        return Line(Chain(name, verbatim(stated)))
     if value.has(Int) and sheet.opened(stated) == stated and size(value) >= size(stated) - 4:
         return Line(Chain(name, verbatim(stated)))
-    if name == sheet.goal and size(value) < 40:
+    if name == sheet.goal and size(value) < 40 and free(value).isdisjoint(sheet.stated):
         value = min(value, shortest(value), key=size)
     return Line(Chain(name, verbatim(stated), value))
 
@@ -84,3 +94,26 @@ def _implicit(regime: Regime, stock: Level, call: sp.Expr) -> Chain:
         rate, passed = -rate, -passed
     integrand = regime.closed(1 / substitute(rate, {level: x}), regime.facts.given(x))
     return Chain(Int(integrand, x, known, call), passed)
+
+
+def sensitivities(lines: Sequence[Line]) -> Iterator[Section]:
+    """The ODEs of the derivatives of levels that are integrated in time, as far as they occur."""
+    wanted: dict[sp.Basic, dict[tuple[int, ...], None]] = {}
+    for node in walk(sp.Tuple(*(line.relation for line in lines if line.relation is not None))):
+        if isinstance(node, Path) and node.args[1]:
+            wanted.setdefault(node.equations, {})[tuple(map(int, node.args[1]))] = None
+    found = []
+    for system, orders in wanted.items():
+        by = variables(system)
+        changes = sensitivity_equations(exact(system.formulas[0]), by, orders)
+        shown = {state(which): Path(system, sp.Tuple(*which), t, *by) for which in changes}
+        for which, change in list(changes.items())[1:]:
+            node = shown[state(which)]
+            slope = Ranked(f"d{text(node)}/dt", rf"\frac{{d}}{{dt}} {latex(node)}")
+            found.append(Line(Chain(slope, Verbatim(substitute(compact(change), shown)))))
+    note = (
+        "A level is a function of time, of its known value I_0 at the time t_0, and of the "
+        "parameters of its rate. Its derivatives follow these ODEs. At t_0, that in I_0 is 1, "
+        "that in t_0 is minus the rate, and that in a parameter is 0."
+    )
+    yield Section("Sensitivity equations", found, note)

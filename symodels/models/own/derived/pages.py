@@ -8,7 +8,13 @@ import sympy as sp
 
 from symodels.models.own.derived.cases import Regime
 from symodels.models.own.derived.chain import Slope
-from symodels.models.own.derived.lines import level_lines, ode_lines, value_line, verbatim
+from symodels.models.own.derived.lines import (
+    level_lines,
+    ode_lines,
+    sensitivities,
+    value_line,
+    verbatim,
+)
 from symodels.models.own.derived.sheet import Sheet
 from symodels.models.own.derived.typeset import Typesetter, Verbatim, abbreviate, oriented
 from symodels.models.own.derived.worked import CHAIN_RULE, Worked
@@ -50,7 +56,9 @@ class Pages:
             shared += worked.sections
         else:
             shared += self._cases(shared, own)
-        return self._finished(shared, own, [self._assumptions(), *self._limits()])
+        every = [line for group in (shared, *own) for section in group for line in section.lines]
+        last = [*sensitivities(every), self._assumptions(), *self._limits()]
+        return self._finished(shared, own, last)
 
     def _statement(self) -> list[Section]:
         """The model up to its objective, as far as that is the same in every case."""
@@ -175,7 +183,13 @@ class Pages:
         lines = [line for group in (shared, *own, last) for s in group for line in s.lines]
         fixed = {line for s in (*shared, *last) if s.heading in _AS_WRITTEN for line in s.lines}
         distinct = [line for line in dict.fromkeys(lines) if line not in {*fixed, Line(None)}]
-        formulas = [oriented(line, self.sheet.facts) for line in distinct]
+        facts = {
+            line: regime.facts
+            for regime, group in zip(self.cases.values(), own, strict=False)
+            for section in group
+            for line in section.lines
+        }
+        formulas = [oriented(x, facts.get(x, self.whole.facts), self.values) for x in distinct]
         short = abbreviate(self.sheet, formulas)
         shorter = {
             line: line._replace(relation=f) for line, f in zip(distinct, formulas, strict=True)

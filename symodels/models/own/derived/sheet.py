@@ -70,7 +70,7 @@ class Sheet:
         truncated: bool,
     ) -> None:
         written, self.treatment = names.written, treatment
-        self.closer, self.players, self.goal = Closer(), players, players[0].goal
+        self.closer, self.players, self.goal = Closer(longest_sum=45), players, players[0].goal
         self.goals = [player.goal for player in players]
         self.decisions, self.choices = names.model.decisions, tuple(choices)
         self.outputs = [sp.Symbol(name) for name in names.model.outputs if name in written.names]
@@ -245,35 +245,35 @@ class Sheet:
 
     def is_leaf(self, name: sp.Symbol) -> bool:
         """Whether a name's own formula holds an integral, a sum or a level."""
-        return next(self._leaves(self.stated[name]), None) is not None
+        return next(self.integrals(self.stated[name]), None) is not None
 
     def has_leaves(self, name: sp.Symbol) -> bool:
         """Whether a name rests on an integral, a sum or a level."""
         return any(map(self.is_leaf, self.reached([name])))
 
-    def _leaves(self, expr: sp.Basic) -> Iterator[sp.Expr]:
+    def integrals(self, expr: sp.Basic) -> Iterator[sp.Expr]:
         """The outermost integrals, sums and levels, in the order in which they are printed."""
         if isinstance(expr, _BINDERS) or self._is_level(expr):
             yield expr
         else:
             for arg in printing.ordered_terms(expr) if expr.is_Add else expr.args:
-                yield from self._leaves(arg)
+                yield from self.integrals(arg)
 
     def _name_integrals(self) -> None:
         names: dict[sp.Basic, sp.Basic] = {}
         for name, body in self.stated.items():
-            if name not in self.goals and list(self._leaves(body)) == [body.as_coeff_Mul()[1]]:
+            if name not in self.goals and list(self.integrals(body)) == [body.as_coeff_Mul()[1]]:
                 number, leaf = body.as_coeff_Mul()
                 names.setdefault(leaf, name / number)
 
         def shortened(body: sp.Basic, owner: sp.Symbol | None = None) -> sp.Basic:
             rule = {}
-            for leaf in self._leaves(body):
+            for leaf in self.integrals(body):
                 if leaf not in names and not self._is_short(leaf):
                     names[leaf] = self._name_leaf(leaf)
                 if leaf in names and owner not in free(names[leaf]):
                     rule[leaf] = names[leaf]
-            return _outside(body, rule)
+            return outside(body, rule)
 
         for name, phase in self.phases.items():
             self.phases[name] = phase._replace(known=shortened(phase.known))
@@ -297,8 +297,8 @@ class Sheet:
         )
 
 
-def _outside(expr: sp.Basic, rule: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
+def outside(expr: sp.Basic, rule: Mapping[sp.Basic, sp.Basic]) -> sp.Basic:
     """A replacement that does not look into integrals and sums."""
     if expr in rule or isinstance(expr, _BINDERS):
         return rule.get(expr, expr)
-    return rebuilt(expr, [_outside(arg, rule) for arg in expr.args])
+    return rebuilt(expr, [outside(arg, rule) for arg in expr.args])

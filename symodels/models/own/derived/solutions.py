@@ -66,7 +66,7 @@ def stationary(objective: sp.Expr, x: sp.Symbol, facts: Facts) -> sp.Expr | None
         return _apart(root(base - target, x))
     if facts.shows(-target) or not facts.shows(base, strict=False):
         return None
-    return root(base - _root(_upright(shortest(target)), power), x)
+    return root(base - Radical(_upright(shortest(target)), power), x)
 
 
 def _apart(fraction: sp.Expr) -> sp.Expr:
@@ -79,20 +79,17 @@ def _apart(fraction: sp.Expr) -> sp.Expr:
     return terms if size(terms) <= size(whole) + 4 else whole
 
 
-def _upright(product: sp.Expr) -> sp.Expr:
-    number, factors = product.as_coeff_mul()
+def _upright(expr: sp.Expr) -> sp.Expr:
+    """A product with its numbers in front, and its minus sign inside a bracket."""
+    number, factors = (expr := product(expr).expr).as_coeff_mul()
     sums = [f for f in factors if f.is_Add]
     if number < 0 and sums:
         return sp.Mul(-number, -sums[0], *(f for f in factors if f != sums[0]))
-    return product
+    return expr
 
 
 class Radical(sp.Function):
     """``Radical(a, n)``: the root ``a**(1/n)``, which SymPy would take apart."""
-
-
-def _root(radicand: sp.Expr, n: sp.Expr) -> sp.Expr:
-    return Radical(radicand, n)
 
 
 def written_out(expr: sp.Expr) -> sp.Expr:
@@ -254,7 +251,7 @@ def _at_square_root(objective: sp.Expr, x: sp.Symbol, best: sp.Expr, facts: Fact
     sign = facts.sign(shortest(a)) or facts.sign(shortest(b))
     if rest != 0 or not sign or x in free(a + b + c):
         return substitute(objective, {x: best})
-    return sign * Radical(shortest(4 * shortest(a) * shortest(b)), 2) + shortest(c)
+    return sign * Radical(_upright(shortest(4 * shortest(a) * shortest(b))), 2) + shortest(c)
 
 
 def complete(best: sp.Expr, x: sp.Symbol, regime: Regime) -> sp.Expr:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache
 from itertools import pairwise
 
@@ -98,6 +98,7 @@ class Typesetter:
         )
         ranks = dict.fromkeys([*sheet.choices], 1) | dict.fromkeys([*sheet.stated, *short], 2)
         ranks |= dict.fromkeys(sheet.rates, 0) | dict.fromkeys(sheet.times, 3)
+        self._given = {x.name for f in sheet.stated.values() for x in f.free_symbols}
         self._labels = {x: Ranked(x.name, None, rank) for x, rank in ranks.items()}
         for name, call in sheet.calls.items():
             self._labels[name] = Ranked(name.name, latex(call), 4)
@@ -134,6 +135,10 @@ class Typesetter:
                 timeless = not node.function.has(AppliedUndef) and letters[depth] == t
                 node = replaced(node, {x: letters[depth + timeless]})
                 return rebuilt(node, [visit(arg, depth + 1 + timeless) for arg in node.args])
+            if isinstance(node, sp.Sum) and (i := node.limits[0][0]).name in "xuvw":
+                names = {x.name for x in node.atoms(sp.Symbol)}
+                index = next((n for n in "jiml" if n not in names | self._given), i.name)
+                node = replaced(node, {i: sp.Symbol(index, integer=True)})
             if isinstance(node, Radical):
                 return sp.Pow(visit(node.args[0], depth), 1 / node.args[1], evaluate=False)
             if node.is_Pow and node.exp.is_Rational and self._number(node.exp).is_Rational:
@@ -183,7 +188,7 @@ def _grouped(total: sp.Expr) -> sp.Expr:
         groups.setdefault(abs(number) if shared else term * sp.Dummy(), []).append(term)
     found = []
     for number, terms in groups.items():
-        if len(terms) == 1 or (number < 1 and any(map(is_fraction, terms))):
+        if len(terms) == 1 or (number.p == 1 and any(size(term / number) > 2 for term in terms)):
             found += terms
             continue
         sign = -1 if all(term.could_extract_minus_sign() for term in terms) else 1
@@ -192,32 +197,42 @@ def _grouped(total: sp.Expr) -> sp.Expr:
     return sp.Add(*found)
 
 
-def oriented(line: Line, facts: Facts) -> sp.Basic:
+def oriented(line: Line, facts: Facts, values: Mapping[sp.Symbol, float]) -> sp.Basic:
     """A line's formula with each difference and logarithm the way round that is positive."""
-    facts = facts.given(*(b - a for a, b in pairwise(line.where)))
+    numbers = {x: sp.Float(value) for x, value in values.items()}
 
     @cache
-    def visit(node: sp.Basic) -> sp.Basic:
+    def visit(node: sp.Basic, facts: Facts) -> sp.Basic:
         if isinstance(node, Verbatim | sp.Derivative | sp.Subs | Computed):
             return node
-        node = rebuilt(node, [visit(arg) for arg in node.args])
+        if isinstance(node, Int):
+            _, x, lo, hi = node.args
+            facts = facts.given(x - lo, hi - x)
+        node = rebuilt(node, [visit(arg, facts) for arg in node.args])
         if isinstance(node, Int) and node.args[0].as_coeff_Mul()[0] < 0:
             return -Int(-node.args[0], *node.args[1:])
         if isinstance(node, sp.log):
             above, below = sp.fraction(node.args[0])
             return -sp.log(below / above) if below != 1 and facts.shows(below - above) else node
-        return _signed(node, facts) if node.is_Mul or node.is_Pow else node
 
-    return visit(line.relation)
+        def sign(total: sp.Expr) -> int:
+            if free(total) <= numbers.keys() and size(total) < 12:
+                value = total.xreplace(numbers)
+                return 1 if value.is_positive else -1 if value.is_negative else 0
+            return _likely_sign(total, facts)
+
+        return _signed(node, sign) if node.is_Mul or node.is_Pow else node
+
+    return visit(line.relation, facts.given(*(b - a for a, b in pairwise(line.where))))
 
 
-def _signed(product: sp.Expr, facts: Facts) -> sp.Expr:
+def _signed(product: sp.Expr, sign_of: Callable[[sp.Expr], int]) -> sp.Expr:
     number, rest = product.as_coeff_Mul()
     factors, unknown = list(sp.Mul.make_args(rest)), []
     for i, factor in enumerate(factors):
         base, power = factor.as_base_exp()
         if base.is_Add and power.is_Integer:
-            sign = _likely_sign(base, facts)
+            sign = sign_of(base)
             if sign < 0:
                 factors[i], number = (-base) ** power, number * (-1) ** power
             elif not sign and power.is_odd and size(base) > 5:
