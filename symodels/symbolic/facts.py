@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from itertools import product
 
 import sympy as sp
 
@@ -67,13 +69,13 @@ def _shows(facts: Facts, expr: sp.Expr, strict: bool) -> bool:
     return _contradictory([*rows, (denial, not strict)])
 
 
-def _product_sign(facts: Facts, product: sp.Expr) -> int:
+def _product_sign(facts: Facts, term: sp.Expr) -> int:
     sign = 1
-    for factor in sp.Mul.make_args(product):
+    for factor in sp.Mul.make_args(term):
         if isinstance(factor, sp.exp):
             continue
         base, power = factor.as_base_exp()
-        found = facts.sign(base) if base != product and free(base) else int(bool(base.is_positive))
+        found = facts.sign(base) if base != term and free(base) else int(bool(base.is_positive))
         if found < 0 and not power.is_Integer:
             return 0
         sign *= abs(found) if power.is_even else found
@@ -91,25 +93,31 @@ def _linear(expr: sp.Expr) -> Mapping[sp.Expr, Fraction]:
 
 def _contradictory(given: Iterable[Row]) -> bool:
     """Fourier-Motzkin elimination, which gives up when it grows."""
-    rows = list(given)
+    # Whole numbers are far quicker than expressions as keys, and than fractions as values.
+    places: dict[sp.Expr, int] = {sp.S.One: 0}
+    rows = []
+    for row, strict in given:
+        scale = math.lcm(*(number.denominator for number in row.values()))
+        whole = {places.setdefault(a, len(places)): int(n * scale) for a, n in row.items()}
+        rows.append((whole, strict))
     while len(rows) <= _MAX_ROWS:
-        sides: dict[sp.Expr, tuple[list[Row], list[Row]]] = {}
-        for row, strict in rows:
-            constant = row.get(sp.S.One, 0)
-            if row.keys() <= {sp.S.One} and (constant < 0 or (strict and constant == 0)):
+        counts: dict[int, list[int]] = {}
+        for whole, strict in rows:
+            if whole.keys() <= {0} and whole.get(0, 0) < strict:
                 return True
-            for atom, number in row.items():
-                sides.setdefault(atom, ([], []))[number > 0].append((row, strict))
-        sides.pop(sp.S.One, None)
-        if not sides:
+            for atom, number in whole.items():
+                counts.setdefault(atom, [0, 0])[number > 0] += 1
+        counts.pop(0, None)
+        if not counts:
             return False
-        atom = min(sides, key=lambda a: len(sides[a][0]) * len(sides[a][1]))
-        rows = [(row, strict) for row, strict in rows if atom not in row]
-        for low, first in sides[atom][0]:
-            for high, second in sides[atom][1]:
-                sums = {
-                    a: low.get(a, 0) * high[atom] - high.get(a, 0) * low[atom]
-                    for a in (*low, *high)
-                }
-                rows.append(({a: n for a, n in sums.items() if n}, first or second))
+        # An unknown that is bounded on one side only can satisfy all the rows that hold it.
+        if loose := {atom for atom, sides in counts.items() if 0 in sides}:
+            rows = [(whole, strict) for whole, strict in rows if loose.isdisjoint(whole)]
+            continue
+        atom = min(counts, key=lambda a: math.prod(counts[a]))
+        lows, highs = ([r for r in rows if r[0].get(atom, 0) * sign > 0] for sign in (-1, 1))
+        rows = [(whole, strict) for whole, strict in rows if atom not in whole]
+        for (low, first), (high, second) in product(lows, highs):
+            sums = {a: low.get(a, 0) * high[atom] - high.get(a, 0) * low[atom] for a in low | high}
+            rows.append(({a: n for a, n in sums.items() if n}, first or second))
     return False

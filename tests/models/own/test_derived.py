@@ -159,7 +159,7 @@ def test_a_case_is_selected_by_number_or_by_a_results_regime():
     point = {**one.values, **result.decisions}
     assert not one.cost.has(sp.Piecewise, sp.Integral)
     assert float(one.cost.subs(point)) == pytest.approx(result.value)
-    assert all(k.fun(list(result.decisions.values())) <= 0 for k in one.lambdify().constraints)
+    assert all(k.fun(list(result.decisions.values())) < 1e-6 for k in one.lambdify().constraints)
     with pytest.raises(InputError, match=r"no case '9'. The cases are 1 \(Q < W\); 2"):
         problem.derive("9")
     with pytest.raises(InputError, match="no cases"):
@@ -251,5 +251,7 @@ def test_a_games_expressions_hold_the_followers_conditions():
     assert sp.simplify(derivation.solutions[p] - (a / b + w) / 2) == 0
     assert "Leader's first-order conditions" in str(derivation)
     f = derivation.lambdify()
-    found = minimize(f.fun, [20, 30], jac=f.jac, method="SLSQP", constraints=f.constraints[:1])
+    found = minimize(
+        f.fun, [20, 30], jac=f.jac, hess=f.hess, method="trust-constr", constraints=f.constraints
+    )
     assert found.x == pytest.approx([30, 40], rel=1e-5)

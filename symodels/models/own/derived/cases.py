@@ -189,6 +189,13 @@ class Regime:
 
     def undecided(self) -> sp.Expr | None:
         """The first guard that the objective or a constraint still switches on."""
+        # Asking about the rates' corners first saves closing every integral for both sides.
+        for start, end, rate, *_ in self.sheet.phases.values():
+            points = corners(lower(self.sheet.opened(rate)), t)
+            for gap in (time - point for point in points for time in (start, end)):
+                known = any(self.facts.shows(g, strict=False) for g in (gap, -gap))
+                if not known and self.facts.shows(end - start) and self._is_plain(gap):
+                    return gap
         seen: set[sp.Symbol] = set()
 
         def search(expr: sp.Expr) -> sp.Expr | None:
@@ -204,6 +211,10 @@ class Regime:
 
         sides = (self.closed(side) for c in self.sheet.constraints for side in c.args)
         return search(sp.Tuple(*self.sheet.goals, *sides))
+
+    def _is_plain(self, expr: sp.Expr) -> bool:
+        """Whether an expression is one number, and no function of a sum's index or of chance."""
+        return self.leaves(expr) <= self.sheet.fixed
 
     def degenerate(self, values: Mapping[sp.Symbol, float]) -> dict[sp.Symbol, sp.Expr]:
         """What some symbols equal, if the values break a condition of the closed forms."""

@@ -19,6 +19,10 @@ class phi(sp.Function):
     def fdiff(self, argindex: int = 1) -> sp.Expr:
         return -self.args[0] * self
 
+    def _eval_evalf(self, prec: int) -> sp.Expr:
+        # Going by its name, SymPy would call mpmath's golden ratio.
+        return self.rewrite(sp.erf).evalf(prec // 3)
+
     def _eval_rewrite_as_erf(self, z: sp.Expr, **_: object) -> sp.Expr:
         return sp.exp(-(z**2) / 2) / sp.sqrt(2 * sp.pi)
 

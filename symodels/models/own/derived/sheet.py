@@ -13,7 +13,7 @@ from sympy.core.function import AppliedUndef
 from symodels.models.own.derived import means
 from symodels.models.own.naming import Names, mentioned
 from symodels.models.own.treatment import Treatment
-from symodels.symbolic import flows, printing
+from symodels.symbolic import flows, printing, sealed
 from symodels.symbolic.chance import Mean
 from symodels.symbolic.closed import Closed, Closer
 from symodels.symbolic.compact import compact
@@ -73,6 +73,8 @@ class Sheet:
         self.closer, self.players, self.goal = Closer(longest_sum=45), players, players[0].goal
         self.goals = [player.goal for player in players]
         self.decisions, self.choices = names.model.decisions, tuple(choices)
+        #: The symbols that have one number throughout.
+        self.fixed = {*self.choices, *names.model.objective.free_symbols} - treatment.uncertain
         self.outputs = [sp.Symbol(name) for name in names.model.outputs if name in written.names]
         self.taken = {*names.taken, *written.names, *written.phases, self.goal.name}
         self.typed = sp.Tuple(
@@ -291,7 +293,11 @@ class Sheet:
         return symbol
 
     def _is_short(self, leaf: sp.Expr) -> bool:
-        found = self.close(self.opened(leaf), self.facts).expr
+        if (opened := self.opened(leaf)).has(
+            sp.exp, sp.Min, sp.Max, sp.Piecewise, sealed.Piecewise
+        ):
+            return False
+        found = self.close(opened, self.facts).expr
         return size(compact(found)) <= _SHORT + 4 and not found.has(
             Int, Switch, Computed, sp.Function
         )

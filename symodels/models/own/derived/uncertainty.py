@@ -92,7 +92,7 @@ def defuzzified(
         return node.args[1] if isinstance(node, Switch) else None
 
     def crisp(least: sp.Expr, most: sp.Expr) -> sp.Expr:
-        return cuts.defuzzified(least, most, treatment.method, treatment.linear)
+        return cuts.defuzzified([least], [most], treatment.method, treatment.linear, printed=True)
 
     def written(expr: sp.Expr) -> sp.Expr:
         number, rest = sp.factor_terms(rewrite(expr, shown)).as_coeff_Mul()
