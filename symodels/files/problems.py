@@ -60,6 +60,8 @@ def _quoted(found: re.Match[str]) -> str:
 def parse_toml(text: str) -> dict[str, Any]:
     """TOML, with pasted signs and quotes read as the typed ones and Greek keys allowed."""
     text = normalise(text).rstrip("\x1a\x00")
+    if fenced := re.fullmatch(r"\s*```\w*( *\n.*)```\s*", text, re.DOTALL):
+        text = fenced[1]  # pasted from Markdown
     if not text.isascii():
         text = _STRING_OR_KEY.sub(_quoted, text)
         with suppress(ValueError, RecursionError):

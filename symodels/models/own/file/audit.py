@@ -36,7 +36,7 @@ def judge(problem: FileBase, claim: Stated) -> Verdict:
     with located(source), located(claim.where):
         problem = problem.unsourced().replace(**claim.changes)
         if claim.kind == "table":
-            found = _table(*read_rows(problem, claim.says, source))
+            found = _table(*read_rows(problem, claim, source))
         elif claim.kind == "printed":
             found = _printed(Row(problem, claim.says))
         else:

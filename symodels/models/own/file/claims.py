@@ -15,15 +15,16 @@ from symodels.symbolic.grammar import normalise
 
 SHAPES = ("convex", "concave", "pseudoconvex", "pseudoconcave")
 _GENERAL = ("assume", "within", "stationary", "numbers")
+_DIALECT = ("encoding", "decimal", "sheet")
 #: Each kind of claim, with the keys that it takes besides ``set`` and ``statement``.
 _KINDS = {
     "equal": _GENERAL,
     "holds": _GENERAL,
     "shape": (*_GENERAL, "in"),
     "printed": (),
-    "table": (),
+    "table": _DIALECT,
 }
-_KEYS = (*_KINDS, *_GENERAL, "in", "set", "statement")
+_KEYS = (*_KINDS, *_GENERAL, *_DIALECT, "in", "set", "statement")
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Stated:
     among: tuple[str, ...]
     stationary: bool
     numbers: bool
+    dialect: Mapping[str, str]
 
     @property
     def where(self) -> str:
@@ -100,6 +102,7 @@ def _read(name: str, given: Any) -> Stated:
         tuple(dict.fromkeys(normalise(x).strip() for x in among)),
         given.get("stationary", False),
         given.get("numbers", False),
+        {key: values.text(given[key], f"{where}.{key}") for key in _DIALECT if key in given},
     )
 
 

@@ -9,20 +9,38 @@ from typing import Any
 
 from symodels.errors import InputError, excerpt, located, suggestion
 from symodels.files.grids import folded
-from symodels.files.tables import Table, read_table
+from symodels.files.tables import Dialect, Table, read_table
 from symodels.models.own.file.base import FileBase
 from symodels.models.own.file.causes import Row
+from symodels.models.own.file.claims import Stated
 from symodels.proofs.cells import as_printed
 from symodels.symbolic.grammar import DASHES, normalise
 
 MAX_ROWS = 500
-_LABELS = ("id", "row", "label", "case", "example", "note")
+_LABELS = ("id", "row", "label", "case", "example", "note", "notes", "remark", "remarks", "comment")
 
 
 def read_rows(
-    problem: FileBase, name: str, source: str | None
+    problem: FileBase, claim: Stated, source: str | None
 ) -> tuple[list[Row], list[str], list[str]]:
     """The rows of a table beside the model file, the parameters that they set, and notes."""
+
+    def with_keys(words: str) -> str:
+        """The reader of tables speaks of flags, which are keys of the claim here."""
+        words = re.sub(r"--decimal (point|comma)", r'decimal = "\1"', words)
+        return re.sub(r"--(encoding|decimal|sheet)\b", r"the key \1", words)
+
+    try:
+        path = Path(source or "").parent / claim.says
+        rows, varied, notes = _read(problem, path, Dialect(**claim.dialect))
+    except InputError as error:
+        raise InputError(with_keys(str(error))) from None
+    return rows, varied, [*map(with_keys, notes)]
+
+
+def _read(
+    problem: FileBase, path: Path, dialect: Dialect
+) -> tuple[list[Row], list[str], list[str]]:
     paper = problem.paper
     figures = [
         *paper.decisions,
@@ -31,7 +49,7 @@ def read_rows(
         *["follower_value"] * bool(paper.follower),
     ]
     known = [*problem.parameters, *figures]
-    table = read_table(Path(source or "").parent / name, [*known, *_LABELS])
+    table = read_table(path, [*known, *_LABELS], dialect)
     with located(table.source):
         if not 1 <= table.size <= MAX_ROWS:
             raise InputError(f"it has {table.size:,} rows; a table has from 1 to {MAX_ROWS}.")
