@@ -6,10 +6,12 @@ import math
 import numbers
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, cached_property, partial
 from itertools import islice
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from symodels.analysis.dials import Dials
 from symodels.contract import Solution, Solvable
@@ -21,6 +23,7 @@ from symodels.symbolic.grammar import normalise
 
 STEPS = (-50, -25, 25, 50)
 MAX_STEPS = 1000
+_TOGETHER = 16
 
 
 class Trial(NamedTuple):
@@ -42,7 +45,7 @@ class Study:
         by: float | Iterable[float] = STEPS,
         truncate: int | None = None,
     ) -> None:
-        self.problem, self.steps = problem, _read_steps(by)
+        self.problem, self.steps, self._exact = problem, _read_steps(by), truncate is None
         self._solve: Callable[[Solvable], Solution] = lambda changed: changed.solve(
             truncate=truncate
         )
@@ -58,17 +61,34 @@ class Study:
         self.values = stated.usual | stated.extra
         self.names = list(stated.usual) if vary is None else _read_names(vary, self.values)
 
+    def _together(self) -> Iterator[Solution | None]:
+        """Each variation's result in turn, from arrays, if the inputs are all plain parameters."""
+        problem, base = self.problem, self.values
+        plain = base.keys() == problem.inputs.parameters.keys() and None not in base.values()
+        if not (plain and self._exact and problem.batch_rows):
+            return
+        pairs = [(name, 1 + step / 100) for name in self.names for step in self.steps]
+        for first in range(0, len(pairs), _TOGETHER):
+            some = pairs[first : first + _TOGETHER]
+            factors = {n: np.array([f if n == m else 1.0 for m, f in some]) for n, _ in some}
+            solved = problem.solve_arrays({n: f * base[n] for n, f in factors.items()}, len(some))
+            found = {i: solved.result(k) for k, i in enumerate(solved.items)} if solved else {}
+            yield from map(found.get, range(len(some)))
+
     @cached_property
     def _outcomes(self) -> dict[tuple[str, float], Trial]:
         outcomes = {}
         total = len(self.names) * len(self.steps)
         with warnings.catch_warnings(), progress("varying", total) as advance:
             warnings.simplefilter("ignore", AccuracyWarning)  # the row's status says so
+            together = self._together()
             for name in self.names:
                 for step in self.steps:
+                    ahead = next(together, None)
                     try:
                         changed = self._dials[name].turned(name, 1 + step / 100)
-                        outcomes[name, step] = _trial(self._solve(changed))
+                        result = self._solve(changed) if ahead is None else ahead.of(changed)
+                        outcomes[name, step] = _trial(result)
                     except InputError as error:
                         outcomes[name, step] = Trial(
                             "invalid",

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import dropwhile
 
 import numpy as np
 
@@ -65,6 +66,29 @@ class Candidate:
     def point(self) -> Point:
         return Point(self.batch.take(self.index), self.x)
 
+    @cached_property
+    def is_void(self) -> bool:
+        """Whether it is on a boundary that its regime leaves out, with no room on its own side."""
+        program, stated = self.batch.program, len(self.batch.program.equations)
+        touching = np.flatnonzero(self.active[stated : len(program.rows)])
+        strict = [stated + k for k in touching if self.sides[k] not in (0, program.owners[k])]
+        if not strict:
+            return False
+        piece, eye = self.point.piece, np.eye(len(self.x))
+        active = np.flatnonzero(self.active[: len(program.rows)])
+        slopes = piece.limits(self.x)[1][active] * self.unit
+        slopes /= np.linalg.norm(slopes, axis=1, keepdims=True).clip(min=1e-300)
+        bounds = [-eye[self.x <= piece.lo], eye[self.x >= piece.hi]]
+        normals = np.vstack([slopes, -slopes[piece.equations[active]], *bounds])
+        if np.linalg.matrix_rank(normals, 1e-9) == len(normals):
+            return False
+        from scipy.optimize import nnls
+
+        # By Motzkin's theorem there is no room if the normals cancel, with a strict one among them.
+        among = np.zeros(len(normals))
+        among[: len(active)] = np.isin(active, strict) & slopes.any(axis=1)
+        return bool(nnls(np.vstack([normals.T, among]), np.append(0 * self.x, 1))[1] < 1e-9)
+
     def coincides(self, other: Candidate) -> bool:
         apart = np.abs(self.x - other.x) > 1e-5 * self.unit
         return self.choice == other.choice and not apart.any()
@@ -107,7 +131,9 @@ class Found:
             group[place], self._places[key][place] = new, new.x
 
     def ranked(self) -> list[Candidate]:
-        return sorted((c for group in self.groups.values() for c in group), key=lambda c: c.merit)
+        """Best first. Only the leaders are looked at to see whether they are void."""
+        ranked = sorted((c for group in self.groups.values() for c in group), key=lambda c: c.merit)
+        return list(dropwhile(lambda c: c.is_void, ranked))
 
 
 def _one_floor(a: Candidate, b: Candidate) -> bool:

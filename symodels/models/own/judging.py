@@ -92,6 +92,7 @@ class Judge:
         """The best candidate; of those that tie, the one that needs the fewest excuses."""
         first = self.search.found[0]
         ties = [c for c in self.search.found if c.merit <= first.merit + 1e-10 * first.size][:_MOST]
+        ties = [first, *(c for c in ties[1:] if not c.is_void)]
         if first.pushed or len(ties) == 1:
             return first
         return min(
@@ -346,6 +347,8 @@ class Judge:
         for candidate in [best, *self.search.found] if self.program.guards else ():
             leaders.setdefault(candidate.sides, candidate)
         for candidate in [*leaders.values()][: 4 * _MOST]:
+            if candidate.is_void:
+                continue
             optimum, sign = self._optimum(candidate), self.program.sign
             if (
                 optimum.regime not in found
@@ -365,6 +368,6 @@ class Judge:
             if any(map(candidate.coincides, twins)) or is_beaten(self.search, candidate):
                 continue
             far = self._is_kept_off(candidate.x) or (np.abs(candidate.x) >= 1e6).any()
-            if not (far and self._runaway(candidate.point)):
+            if not (candidate.is_void or (far and self._runaway(candidate.point))):
                 kept.append(candidate)
         return [self._optimum(candidate) for candidate in kept[1:]]
