@@ -69,6 +69,8 @@ def _root(key: str, fineness: int, packed: bytes) -> Array:
         done = (np.abs(step) <= 1e-9 * width + 1e-15 * np.abs(x)).all(axis=0)
         found[:, live[done]] = moved[:, done]
         going = ~done & (moved != x).any(axis=0)
+        if size == 1:  # the root lies beyond a limit, and it matters which
+            found[:, live[~done & ~going]] = (x - np.sign(step) * width)[:, ~done & ~going]
         live, x = live[going], moved[:, going]
         if not len(live):
             break

@@ -119,7 +119,7 @@ def _leibniz(expr: Int, direction: Direction) -> sp.Expr:
             )
             passed = hi - corner
             terms.append(Switch(lo - corner, Switch(passed, 0, jump), Switch(passed, -jump, 0)))
-    for curve in curves(f, x):
+    for curve in curves(f, x, seams=False):
         if (speed := _along(curve, moving)) != 0:
             jump = _on_side(f, curve, 1) - _on_side(f, curve, -1)
             terms.append(bind(jump * speed * Impulse(curve), x, lo, hi))
@@ -148,7 +148,7 @@ def _corners(f: sp.Expr, x: sp.Symbol) -> dict[sp.Expr, set[sp.Expr]]:
     found: dict[sp.Expr, set[sp.Expr]] = {}
     visible = free(f)
     for node in walk(f):
-        if isinstance(node, Switch) and free(node.args[0]) <= visible:
+        if type(node) is Switch and free(node.args[0]) <= visible:
             corner = root(node.args[0], x)
             if corner is not None:
                 found.setdefault(corner, set()).add(node.args[0])

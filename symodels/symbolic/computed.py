@@ -90,6 +90,8 @@ class Solution(Computed):
 class Root(Solution):
     """One unknown at a root of the formulas, or NaN if Newton's method finds none.
 
+    A single unknown whose root is beyond a limit gets some value on that side.
+
     The numbers are the equations' `others`, then each unknown's start, lower and upper limit.
     """
 

@@ -11,7 +11,7 @@ from symodels.symbolic.calculus import diff
 from symodels.symbolic.computed import Equations, Root
 from symodels.symbolic.gather import gather, vanishing_part
 from symodels.symbolic.lowering import lower, unevaluated
-from symodels.symbolic.nodes import Curve, Switch, free, guards, on_side, root, substitute
+from symodels.symbolic.nodes import Curve, Seam, Switch, rewrite, free, guards, on_side, root, substitute
 
 METHODS = ("signed-distance", "graded-mean", "centroid")
 #: The level of membership. No name of a user's symbol ends in a space.
@@ -61,12 +61,27 @@ def kinks(f: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     return [g for g in guards(f, x) if free(g) <= free(f)]
 
 
+def _seamed(f: sp.Expr, fuzzy: frozenset[sp.Symbol]) -> sp.Expr:
+    """The expression with each min, max and abs of a fuzzy parameter marked as continuous."""
+
+    def rule(node: sp.Basic) -> sp.Expr | None:
+        if type(node) is not Switch or free(node.args[0]).isdisjoint(fuzzy):
+            return None
+        guard, below, above = node.args
+        meets = below - above in (guard, -guard, -2 * guard)
+        return Seam(*node.args) if meets else None
+
+    return rewrite(f, rule)
+
+
 def candidate(f: sp.Expr, pattern: Pattern, numbers: Numbers) -> sp.Expr:
     """The expression with its parameters so placed, at the level `ALPHA`.
 
     A turn or a kink that lies outside its cut gives way to the nearer end. So a candidate is always
     a value that the expression takes, and can never overstate an extreme.
     """
+    f = _seamed(f, frozenset(numbers))
+    jumps = any(guards(f, place.symbol, seams=False) for place in pattern if not place.is_end)
     cuts = {place.symbol: cut(numbers[place.symbol], ALPHA) for place in pattern}
     ends = {p.symbol: cuts[p.symbol][p.kind == "high"] for p in pattern if p.is_end}
     inner, sided = [place for place in pattern if not place.is_end], f
@@ -79,7 +94,8 @@ def candidate(f: sp.Expr, pattern: Pattern, numbers: Numbers) -> sp.Expr:
             candidate(f, tuple(Place(x, end) if p.symbol == x else p for p in pattern), numbers)
             for end in ("low", "high")
         )
-        value = Switch(cuts[x][0] - at, Switch(at - cuts[x][1], value, high), low)
+        kind = Switch if jumps else Seam
+        value = kind(cuts[x][0] - at, kind(at - cuts[x][1], value, high), low)
     return value
 
 
@@ -105,36 +121,61 @@ def extreme(candidates: Sequence[sp.Expr], sign: int, printed: bool = False) -> 
     """The least (`sign` -1) or the greatest (1) of the candidates."""
     best = candidates[0]
     for value in candidates[1:]:
-        best = Switch(sign * ((1 if printed else _TIE) * best - value), value, best)
+        best = Seam(sign * ((1 if printed else _TIE) * best - value), value, best)
     return best
+
+
+def _unseamed(expr: sp.Expr, everywhere: bool) -> sp.Expr:
+    """Outside an integrand a seam is the boundary of a regime, like any other switch."""
+
+    def rule(node: sp.Basic) -> sp.Expr | None:
+        plain = isinstance(node, Seam) and (everywhere or ALPHA not in free(node.args[0]))
+        return Switch(*node.args) if plain else None
+
+    return rewrite(expr, rule)
+
+
+def _spread(
+    lows: Sequence[sp.Expr], highs: Sequence[sp.Expr], integrand: bool
+) -> tuple[sp.Expr, sp.Expr]:
+    """The sum of the least and the greatest value, and their distance."""
+    least, most = extreme(lows, -1, not integrand), extreme(highs, 1, not integrand)
+    if len(lows) == 2 and {*lows} == {*highs}:
+        least, most = lows  # which is which changes neither
+    # Far from the plans that were looked at, the candidates may have changed places. A distance
+    # that changed sign would give the centroid a pole.
+    width = Seam((_TIE if integrand else 1) * most - least, least - most, most - least)
+    return _unseamed(least + most, not integrand), _unseamed(width, not integrand)
 
 
 def defuzzified(
     lows: Sequence[sp.Expr], highs: Sequence[sp.Expr], method: str, linear: bool, printed: bool
 ) -> sp.Expr:
     """One number for an expression, given the candidates for its least and its greatest value."""
-    least, most = extreme(lows, -1, printed), extreme(highs, 1, printed)
-    if len(lows) == 2 and {*lows} == {*highs} and method != "centroid":
-        least, most = lows  # only their sum counts, whichever is which
-    if linear:
-        (l0, l1), (u0, u1) = (
-            [substitute(e, {ALPHA: sp.S(level)}) for level in (0, 1)] for e in (least, most)
-        )
-        middle, width = (l0 + u0 + l1 + u1) / 4, (u0 - l0 + u1 - l1) / 2
-        if method != "centroid":
-            return middle if method == "signed-distance" else (l0 + u0 + 2 * l1 + 2 * u1) / 6
-        weights = 2 * (u0 - l0) + (u1 - l1), (u0 - l0) + 2 * (u1 - l1)
-        moment = (weights[0] * (l0 + u0) + weights[1] * (l1 + u1)) / 12
-    else:
+    total, width = _spread(lows, highs, not (linear or printed))
 
-        def integral(f: sp.Expr) -> sp.Expr:
-            return lower(unevaluated(f, ALPHA, sp.S.Zero, sp.S.One))
+    def integral(first: sp.Expr, second: sp.Expr = sp.S.One) -> sp.Expr:
+        if not linear:
+            return lower(unevaluated(first * second, ALPHA, sp.S.Zero, sp.S.One))
+        (a, b), (c, d) = ([_at(e, level) for level in (0, 1)] for e in (first, second))
+        return a * (2 * c + d) / 6 + b * (c + 2 * d) / 6
 
-        if method == "graded-mean":
-            return integral(ALPHA * (least + most))
-        middle = integral(least + most) / 2
-        if method == "signed-distance":
-            return middle
-        width, moment = integral(most - least), integral((most - least) * (most + least)) / 2
+    if method == "graded-mean":
+        return integral(total, ALPHA)
+    middle = integral(total) / 2
+    if method == "signed-distance" or (area := integral(width)) == 0:
+        return middle
     # Without any width the centroid is 0/0, and its limit is the middle.
-    return middle if width == 0 else Switch(-(width**2), moment / width, middle)
+    return Switch(-(area**2), integral(total, width) / area / 2, middle)
+
+
+def _at(expr: sp.Expr, level: int) -> sp.Expr:
+    """An expression at a level, without the turns and kinks of cuts that are one point there."""
+
+    def rule(node: sp.Basic) -> sp.Expr | None:
+        if not (isinstance(node, Switch) and isinstance(inner := node.args[1], Switch)):
+            return None
+        same = inner.args[0] + node.args[0] == 0 and inner.args[2] == node.args[2]
+        return node.args[2] if same else None
+
+    return rewrite(substitute(expr, {ALPHA: sp.S(level)}), rule)

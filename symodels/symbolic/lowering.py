@@ -25,6 +25,7 @@ from symodels.symbolic.nodes import (
     Node,
     Prime,
     Primitive,
+    Seam,
     Switch,
     bind,
     free,
@@ -209,6 +210,7 @@ def _piecewise(guard: sp.Expr, below: sp.Expr, above: sp.Expr) -> sp.Expr:
 _WRITTEN_OUT: dict[type, Callable[..., sp.Expr]] = {
     Growth: _growth,
     Switch: _piecewise,
+    Seam: _piecewise,
     Held: lambda inner: inner,
     Curve: lambda guard: guard,
     Impulse: sp.DiracDelta,

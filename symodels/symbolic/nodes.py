@@ -45,6 +45,10 @@ class Switch(Node):
         return super().__new__(cls, guard, below, above)
 
 
+class Seam(Switch):
+    """A `Switch` in an integrand whose two sides agree where they meet, so it adds no jump."""
+
+
 class Growth(Node):
     """``Growth(n, k, z)``: ``exp(k*z)`` integrated `n` times from ``z = 0``.
 
@@ -249,15 +253,15 @@ def on_side(f: sp.Expr, guard: sp.Expr, side: int) -> sp.Expr:
     return rewrite(f, rule)
 
 
-def guards(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+def guards(expr: sp.Expr, x: sp.Symbol, *, seams: bool = True) -> list[sp.Expr]:
     """The expressions in `x` at whose zeros `expr` may have a corner or a jump."""
     found: list[sp.Expr] = []
     for node in walk(expr, into_integrals=False):
-        if isinstance(node, Switch):
+        if isinstance(node, Switch) and (seams or not isinstance(node, Seam)):
             found.append(node.args[0])
         elif isinstance(node, Int) and x in free(node):
             f, u, lo, hi = node.args
-            found += [g for g in guards(f, x) if u not in free(g)]
+            found += [g for g in guards(f, x, seams=seams) if u not in free(g)]
             found += [substitute(g, {u: end}) for g in guards(f, u) for end in (lo, hi)]
     return [g for g in dict.fromkeys(found) if x in free(g)]
 
@@ -268,9 +272,9 @@ def corners(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     return [r for r in dict.fromkeys(roots) if r is not None]
 
 
-def curves(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+def curves(expr: sp.Expr, x: sp.Symbol, *, seams: bool = True) -> list[sp.Expr]:
     """The guards of `expr` whose zeros in `x` must be searched for."""
-    found = (guard.as_coeff_Mul()[1] for guard in guards(expr, x))
+    found = (guard.as_coeff_Mul()[1] for guard in guards(expr, x, seams=seams))
     return [guard for guard in dict.fromkeys(found) if isinstance(guard, Curve)]
 
 

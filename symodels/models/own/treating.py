@@ -52,18 +52,26 @@ def settled(model: Statement, values: Given) -> Setting:
     for x, value in sorted((model.random | given).items(), key=lambda pair: pair[0].name):  # type: ignore[operator]
         if isinstance(value, Random) and not value.is_numeric:
             laws[x] = _checked(x, value, numbers)
-        elif isinstance(value, Random) and value.is_certain:
-            numbers[x] = float(law_of(value).mean)
+        elif isinstance(value, Fuzzy | Random) and value.is_certain:
+            numbers[x] = _crisp(value)
         elif isinstance(value, Fuzzy | Random):
             parts = tuple(_part(model, f"{x.name}_{field}") for field in value.fields)
             numbers |= dict(zip(parts, value.numbers, strict=True))
             if isinstance(value, Fuzzy):
-                fuzzy[x] = parts
+                # Where a side is upright, the cut's end must be seen not to move.
+                fuzzy[x] = tuple(parts[value.numbers.index(n)] for n in value.numbers)
             else:
                 laws[x] = law_of(value, parts)
     method, linear = model.treatment.method, model.treatment.linear
     treatment = Treatment(tuple(laws.items()), tuple(fuzzy.items()), method=method, linear=linear)
     return Setting(model.under(treatment), numbers, unused)
+
+
+def _crisp(value: Any) -> float:
+    """The number of a value that has no spread."""
+    if isinstance(value, Random):
+        return float(law_of(value).mean)
+    return float(value.numbers[0] if isinstance(value, Fuzzy) else value)
 
 
 def _part(model: Statement, name: str) -> sp.Symbol:
@@ -234,7 +242,7 @@ def _with_cuts(result: ModelResult, given: Numbers) -> ModelResult:
     if treatment.is_fuzzy(f):
         details["membership"] = extremes.membership(f, treatment, result.named())
     if not treatment.linear:
-        linear = model.under(replace(treatment, linear=True, patterns=()))
+        linear = model.under(replace(treatment, linear=True))
         short = optimum(linear, given, None, result.truncate)
         if short.status in ("optimal", "at_bound"):
             decisions = {x.name: value for x, value in short.decisions.items()}
@@ -281,7 +289,7 @@ def slopes(result: ModelResult, speeds: Mapping[str, Any]) -> dict[str, float]:
         if name in parts:
             moving |= {x.name: v for x, v in zip(parts[name], value.speeds, strict=True)}
         else:
-            moving[name] = float(law_of(value).mean if isinstance(value, Random) else value)
+            moving[name] = _crisp(value)
     if isinstance(result, TreatedResult) and result.branch and result.point:
         if any(model.symbols[name].is_integer for name in moving):
             return {}

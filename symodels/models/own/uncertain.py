@@ -58,6 +58,11 @@ class Fuzzy:
     def support(self) -> tuple[float, float]:
         return self.cut(0)
 
+    @property
+    def is_certain(self) -> bool:
+        """Whether it has no width at all."""
+        return self.numbers[0] == self.numbers[-1]
+
     def cut(self, level: float) -> tuple[float, float]:
         """The least and the greatest value whose membership is at least `level`."""
         low, left, *_, high = self.numbers
