@@ -22,7 +22,7 @@ def _tornado(result: Solution, ax: Axes | None) -> Axes:
     return plot_tornado(Study(result.problem), ax=ax)
 
 
-_KINDS = ("stock", "cost", "orders", "strategies", "deliveries")
+_KINDS = ("stock", "cost", "orders", "strategies", "deliveries", "membership", "reply")
 
 
 def _read_kind(model: str, kinds: Sequence[str], kind: object) -> str:

@@ -149,7 +149,8 @@ def _corners(f: sp.Expr, x: sp.Symbol) -> dict[sp.Expr, set[sp.Expr]]:
     visible = free(f)
     for node in walk(f):
         if type(node) is Switch and free(node.args[0]) <= visible:
-            corner = root(node.args[0], x)
+            known = (corner for corner, group in found.items() if -node.args[0] in group)
+            corner = next(known, root(node.args[0], x))
             if corner is not None:
                 found.setdefault(corner, set()).add(node.args[0])
     return found

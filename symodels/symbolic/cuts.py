@@ -11,7 +11,17 @@ from symodels.symbolic.calculus import diff
 from symodels.symbolic.computed import Equations, Root
 from symodels.symbolic.gather import gather, vanishing_part
 from symodels.symbolic.lowering import lower, unevaluated
-from symodels.symbolic.nodes import Curve, Seam, Switch, rewrite, free, guards, on_side, root, substitute
+from symodels.symbolic.nodes import (
+    Curve,
+    Seam,
+    Switch,
+    free,
+    guards,
+    on_side,
+    rewrite,
+    root,
+    substitute,
+)
 
 METHODS = ("signed-distance", "graded-mean", "centroid")
 #: The level of membership. No name of a user's symbol ends in a space.

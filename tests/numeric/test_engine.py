@@ -123,7 +123,7 @@ def test_orderings_are_complete(times, breakpoints):
     [
         ({"rate": -1}, "has none"),
         ({"rate": -1, "start_level": 0, "end_level": 0}, "has two"),
-        ({"rate": -sp.exp(level), "end_level": 0}, "not linear"),
+        ({"rate": -sp.Max(level, t), "end_level": 0}, "not linear"),
         ({"rate": "-1", "end_level": 0}, "SymPy expression"),
     ],
 )

@@ -42,6 +42,7 @@ class Reply(NamedTuple):
             f"{round(float(v), 7) + 0.0:.4g}" for name, v in named if not name.endswith(" ")
         )
 
+    @np.errstate(all="ignore")
     def named(self) -> dict[str, float]:
         """Its decisions and multipliers, and the follower's other numbers."""
         point = self.point

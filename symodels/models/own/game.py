@@ -59,7 +59,10 @@ class Game:
 
     def run(self) -> None:
         players, box = self.players, self.players.box
-        points = [*cover(*box, min(24 + 24 * box.shape[1], 144)), *box[abs(box).max(axis=1) < FAR]]
+        points = [
+            *cover(box[0], box[1], min(24 + 24 * box.shape[1], 144)),
+            *box[abs(box).max(axis=1) < FAR],
+        ]
         plans = {tuple(plan.values()): plan for plan in map(players.plan_at, points)}
         self.sampled = [m for moves in players.answers([*plans.values()], True) for m in moves]
         for move in _starts(self.sampled):

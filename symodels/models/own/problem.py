@@ -14,7 +14,7 @@ from symodels.inputs.keys import Key, read_parameters
 from symodels.models.own import certifying, rows, treating
 from symodels.models.own.display import range_latex
 from symodels.models.own.explaining import explained
-from symodels.models.own.plots import plot_levels
+from symodels.models.own.plots import leaders_landscape, plot_levels, plot_membership, plot_reply
 from symodels.models.own.result import ModelResult
 from symodels.models.own.solving import Starts
 from symodels.models.own.statement import Statement
@@ -22,6 +22,7 @@ from symodels.models.own.uncertain import read_uncertain
 from symodels.numeric.rigorous.certificate import Certificate
 from symodels.numeric.runtime import Array
 from symodels.report.inputs import typed_text
+from symodels.report.surface import cost_plot
 from symodels.symbolic.phase import brief
 
 
@@ -115,10 +116,16 @@ class ModelProblem(Problem[ModelResult]):
         ]
 
     def plots(self) -> dict[str, Plot]:
+        model = treating.settled(self.as_model(), self.parameters).model
         found = {"stock": Plot(plot_levels, "The level of each phase over time.")}
         found |= super().plots()
-        if not any(player.stated.phases for player in self.as_model().players):
-            found["stock"] = found.pop("stock")  # so the default is one that can be drawn
+        if model.follower:
+            found["cost"] = cost_plot(leaders_landscape)
+            found["reply"] = Plot(plot_reply, "The follower's best reply to plans near this one.")
+        if model.treatment.fuzzy:
+            found["membership"] = Plot(plot_membership, "The objective as a fuzzy number.")
+        if model.uncovered and not any(player.stated.phases for player in model.players):
+            del found["stock"]
         return found
 
     def figures(self, result: ModelResult) -> dict[str, float]:

@@ -22,7 +22,8 @@ def scattered(
         bounds.append(
             Range(*(e if e.free_symbols <= {*given} else far for e, far in ends)).ends(x, given)
         )
-    points = cover(*np.clip(bounds, -FAR, FAR).T, size).T
+    lo, hi = np.clip(bounds, -FAR, FAR).T
+    points = cover(lo, hi, size).T
     return {
         x.name: np.round(row) if span.step else row
         for (x, span), row in zip(box.items(), points, strict=True)

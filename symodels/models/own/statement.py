@@ -27,6 +27,7 @@ from symodels.models.own.treatment import Treatment, figures, law_of, require_av
 from symodels.models.own.uncertain import Random
 from symodels.models.own.variables import Variables
 from symodels.models.own.written import Written
+from symodels.numeric.point import Point
 from symodels.symbolic import cuts as fuzzy
 from symodels.symbolic import truncation
 from symodels.symbolic.declaration import Declaration
@@ -35,6 +36,12 @@ from symodels.symbolic.phase import Phase, brief, t
 Given = Mapping[Any, Any] | None
 
 _MOST_VARIANTS = 32
+
+
+class _OverCuts(Compiled):
+    def cancels(self, point: Point) -> bool:
+        """Never, since more digits do not reach inside the integral over the cuts."""
+        return False
 
 
 class Statement:
@@ -265,7 +272,8 @@ class Statement:
             used = self._usage()
             used = {name: _exact(expr) for name, expr in used.items()} if exact else used
             typed = dict(enumerate(self.stated.constraints)) if self.is_treated else {}
-            self._compiled[key] = Compiled(
+            kind = _OverCuts if self.treatment.fuzzy and not self.treatment.linear else Compiled
+            self._compiled[key] = kind(
                 self.variant(*key),
                 self.box,
                 used,
