@@ -27,7 +27,9 @@ _METHODS = (
     "vmi: branch-and-bound (default), enumerate or scipy."
 )
 Method = Annotated[str | None, typer.Option(metavar="M", help=_METHODS)]
-_KINDS = "What --plot shows: stock, cost, orders, strategies, deliveries or tornado."
+_KINDS = (
+    "What --plot shows: stock, cost, orders, strategies, deliveries, membership, reply or tornado."
+)
 Truncate = Annotated[
     int | None,
     typer.Option(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -25,6 +25,8 @@ from symodels.symbolic.chance import Mean
 
 #: So many rows of a table are explained one by one, if no cause explains them all.
 _EXPLAINED_ROWS = 10
+#: The time that the rows of a table share for certificates.
+_TABLE_SECONDS = 20.0
 _NO_CAUSE = (
     "None of the usual causes reproduces the figures: a cut series, another optimum or regime, "
     "a broken constraint, or one misprinted input."
@@ -142,7 +144,7 @@ def _printed(row: Row) -> Verdict:
         details={
             **found.details,
             "explanations": [cause.fields for cause in explained],
-            "finding": f"{_difference(found)} {_words(explained, doubt)}",
+            "finding": f"{_difference(found, row.printed)} {_words(explained, doubt)}",
         },
     )
 
@@ -155,13 +157,16 @@ def _explained(row: Row, found: Verdict) -> tuple[list[Cause], str]:
     return explained, hint or doubt
 
 
-def _difference(found: Verdict) -> str:
+def _difference(found: Verdict, named: Collection[str]) -> str:
     """What differs and what that costs, in short."""
     wrong = [cell.fields() for cell in found.cells if not cell.matches]
     loss = found.details.get("relative_loss")
     if not wrong or loss is None or not found.details.get("feasible"):
         return found.summary
-    figures = reading.listed(f"{name} = {computed}" for _, name, _, computed, _ in wrong)
+    figures = reading.listed(
+        f"{name} = {computed}" + " at the printed plan" * (name not in named)
+        for _, name, _, computed, _ in wrong
+    )
     cost = f"The printed plan falls {_percent(loss)} short of the optimum."
     if found.details.get("optimal"):
         cost = "The printed plan itself is the optimum."
@@ -187,6 +192,7 @@ def _recomputed(cells: Sequence[Cell], figures: Any) -> list[Cell]:
 
 
 def _table(rows: list[Row], varied: list[str], notes: list[str]) -> Verdict:
+    rows = [replace(row, seconds=min(2.0, _TABLE_SECONDS / len(rows))) for row in rows]
     found = {row: _checked(row) for row in rows}
     off = [row for row in rows if found[row].verdict == "differs"]
     unsure = [row for row in rows if found[row].verdict == "undecided"]

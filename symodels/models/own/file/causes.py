@@ -40,10 +40,12 @@ class Row:
     problem: FileBase
     printed: Mapping[str, str]
     label: str = ""
+    #: How long to look for a proof that the optimum is global.
+    seconds: float = 5.0
 
     @cached_property
     def best(self) -> ModelResult:
-        return _solved(self.problem)
+        return _solved(self.problem, certify=self.seconds)
 
     @property
     def plan(self) -> dict[str, float]:
@@ -99,10 +101,10 @@ class Row:
         return None
 
 
-def _solved(problem: FileBase, truncate: int | None = None) -> ModelResult:
+def _solved(problem: FileBase, truncate: int | None = None, certify: float = 0) -> ModelResult:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)  # the status says so
-        return problem.solve(truncate=truncate)
+        return problem.solve(truncate=truncate, certify=certify or False)
 
 
 def explain(row: Row, feasible: bool | None) -> tuple[list[Cause], str]:
