@@ -18,7 +18,12 @@ if TYPE_CHECKING:
     from symodels.models.discounted import DiscountedEPQ
     from symodels.models.finite import FiniteHorizon
     from symodels.models.own import Model
-    from symodels.models.own.claims import check_convexity, check_formula, check_solution
+    from symodels.models.own.claims import (
+        check_convexity,
+        check_formula,
+        check_inequality,
+        check_solution,
+    )
     from symodels.models.own.uncertain import Fuzzy
     from symodels.models.rolling import RollingEOQ
     from symodels.models.seasonal import SeasonalEPQ
@@ -39,6 +44,7 @@ _HOMES = {
     "VMI": "models.vmi",
     "check_convexity": "models.own.claims",
     "check_formula": "models.own.claims",
+    "check_inequality": "models.own.claims",
     "check_solution": "models.own.claims",
     "fit": "catalog.fitting",
     "level": "symbolic.phase",
@@ -61,6 +67,7 @@ __all__ = [
     "SeasonalEPQ",
     "check_convexity",
     "check_formula",
+    "check_inequality",
     "check_solution",
     "fit",
     "level",

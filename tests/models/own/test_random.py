@@ -142,10 +142,15 @@ def test_no_certificate_is_claimed():
         (lambda: read_uncertain({"normal": [3, -1]}), "cannot be negative"),
         (lambda: read_uncertain({"triangular": [1, 3, 2]}), "must ascend"),
         (lambda: read_uncertain({"beta": [0, 2]}), "more than 0"),
-        (lambda: Model(minimize=T * x, over={T: (0, 1)}).solve({x: Random("uniform", 1, 2)}), "outside every"),
+        (
+            lambda: Model(minimize=T * x, over={T: (0, 1)}).solve({x: Random("uniform", 1, 2)}),
+            "outside every",
+        ),
         (lambda: Model(minimize=T, over={T: (0, x)}).solve({x: Random("uniform", 1, 2)}), "bound"),
         (
-            lambda: Model(minimize=Mean(T * p), over={T: (0, 1)}).solve({p: Random("normal", 9, 1)}),
+            lambda: Model(minimize=Mean(T * p), over={T: (0, 1)}).solve(
+                {p: Random("normal", 9, 1)}
+            ),
             "contradicts",
         ),
     ],
