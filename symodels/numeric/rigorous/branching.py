@@ -186,7 +186,9 @@ class Branching:
         shares = np.minimum(
             widths / np.maximum(self.widths, 8 * np.abs(found.centre) - 8 * self.widths), 1
         )
-        of_rows = form.doubts / (form.radius[..., None] + 1e-290)
+        of_rows = (form.doubts + found.held * form.f_radius[..., None]) / (
+            form.radius[..., None] + 1e-290
+        )
         scores = scores / (scores.sum(axis=1, keepdims=True) + 1e-290)
         scores += np.where(doubtful[..., None], of_rows, 0.0).sum(axis=0) / 2 + 1e-3 * shares
         unformed = ~found.formed & np.vstack([np.ones((task.targets, len(floor)), bool), doubtful])
@@ -230,7 +232,9 @@ class Branching:
             floor[i] = np.maximum(floor[i], forms.least(whole))
             heights[i], errors[i] = whole.f, whole.f_radius
             scores[i] = whole.doubts + 0.02 * np.abs(whole.g)
-        if np.any(found.formed[0] & (floor < 0) & (errors > -floor / 4) & (heights < 20 * errors)):
+        scores += found.held * errors[:, None]
+        sharp = found.formed[0] & ~found.held.any(axis=1)
+        if np.any(sharp & (floor < 0) & (errors > -floor / 4) & (heights < 20 * errors)):
             self.tolerance = max(self.tolerance / 100, 1e-12)
         heights = np.where(found.formed[0] & (floor < 0), heights, np.inf)
         if heights.min() < 0:
@@ -240,7 +244,7 @@ class Branching:
             """Whether going against slopes within these ends lowers the target and is allowed."""
             safe = (~under[..., None] | (lo[1:] >= 0)) & (~over[..., None] | (hi[1:] <= 0))
             safe &= (found.regular[1:] | ~(under | over))[..., None]
-            return safe.all(axis=0) & (lo[0] >= 0) & found.regular[0][:, None]
+            return safe.all(axis=0) & (lo[0] >= 0) & found.regular[0][:, None] & ~found.held
 
         slopes = found.slopes
         return Finding(floor, scores, free(slopes.lo, slopes.hi), free(-slopes.hi, -slopes.lo))
@@ -309,6 +313,6 @@ class Definite(Branching):
         entries = found.form.at(slice(count))
         definite, least = forms.definiteness(entries, self.size)
         definite &= found.finite[:count].all(axis=0)
-        moves = np.abs(entries.g) + entries.bends
+        moves = np.abs(entries.g) + entries.bends + found.held * entries.f_radius[..., None]
         scores = (moves / (np.abs(entries.f) + entries.radius + 1e-290)[..., None]).sum(axis=0)
         return Finding(np.where(definite, 1.0, np.minimum(least, 1) - 2), scores)

@@ -30,6 +30,8 @@ class Expansion:
         The point that each box is expanded at; a finite end, if the other is infinite.
     at_centre, values, slopes : Interval
         The functions at the centre and over the box, and their gradients over it.
+    held : array
+        The variables that are not expanded in. Their `slopes` are 0, and mean nothing.
     form : Form
     formed : array
         Where `form` is more than the function's range.
@@ -41,11 +43,21 @@ class Expansion:
         centre = np.where(np.isinf(centre), 0.0, centre)
         self.centre = centre = np.where(task.whole, np.floor(centre), centre).clip(lo, hi)
         offsets = Interval(lo, hi) - exact(centre)
-        moves, reach = lo < hi, offsets.magnitude
+        moves = lo < hi
         self.scope = wide = task.scope(boxes, 1e-3)
-        thin = task.scope(Boxes(centre, centre, boxes.sides), tolerance)
-        values, self.at_centre = (enclose(s, task.functions, count) for s in (wide, thin))
-        slopes, g = (_only(moves, enclose(s, task.gradients, count)) for s in (wide, thin))
+        values = enclose(wide, task.functions, count)
+        slopes = _only(moves, enclose(wide, task.gradients, count))
+        # A variable with no bound on its slope, as sqrt(x) has at 0, keeps its range at the centre.
+        read = np.vstack([np.ones((task.targets, count), bool), np.any(task.limits(boxes)[:2], 0)])
+        steep = np.isinf(slopes.magnitude) & (read & np.isfinite(values.magnitude))[..., None]
+        self.held = held = steep.any(axis=0) & np.isfinite(hi - lo).all(axis=1, keepdims=True)
+        moves, slopes = moves & ~held, _only(~held, slopes)
+        offsets = _only(moves, offsets)
+        reach = offsets.magnitude
+        middle = Boxes(np.where(held, lo, centre), np.where(held, hi, centre), boxes.sides)
+        thin = task.scope(middle, tolerance)
+        self.at_centre = enclose(thin, task.functions, count)
+        g = _only(moves, enclose(thin, task.gradients, count))
         i, j = np.triu_indices(lo.shape[1])
         place = np.empty((lo.shape[1],) * 2, int)
         place[i, j] = place[j, i] = np.arange(len(i))

@@ -159,7 +159,17 @@ def _parted(factor: sp.Expr, x: sp.Symbol, fixed: Symbols) -> sp.Expr:
 
     if not isinstance(factor, sp.exp):
         return factor
-    found = terms(factor.args[0])
+
+    def reach(found: list[sp.Expr]) -> int:
+        return len(free(sp.Tuple(*(term for term in found if x in free(term)))))
+
+    found = terms(exponent := factor.args[0])
+    # A rate that rises with time leaves x*(x - t) - (x - t)**2/2, which parts once multiplied out.
+    nodes = list(walk(exponent))
+    low = all(n.exp <= 4 for n in nodes if n.is_Pow and n.exp.is_Integer)
+    if low and len(nodes) < 40 and not depth(exponent):
+        opened = sp.expand(exponent, power_base=False, power_exp=False, log=False)
+        found = min(found, terms(opened), key=reach)
     # A constant is left to keep the exponent small.
     outside = [term for term in found if x not in free(term) and not free(term) <= fixed]
     if not outside:

@@ -22,7 +22,7 @@ from symodels.numeric.rigorous.scope import MOST_FLAGS, Scope, Setting, is_affin
 from symodels.numeric.rigorous.shaping import decided, flagged, shaped
 from symodels.numeric.runtime import Array
 from symodels.symbolic.calculus import diff
-from symodels.symbolic.nodes import Comb, Int, free, measure, slope, substitute, walk
+from symodels.symbolic.nodes import Comb, Int, depth, free, measure, slope, substitute, walk
 
 #: The side of a flag that has none yet.
 UNSET = 2
@@ -85,6 +85,7 @@ class Task:
             raise Declined(f"{symbol} has neither a range nor a value")
         stated = [shaped(expr, domain.numbers) for expr in stated]
         ranges = [(x, sp.S(lo), sp.S(hi)) for x, (lo, hi) in domain.box.items()]
+        self._ends = {x: [sp.Rational(e) if e.is_Float else e for e in ends] for x, *ends in ranges}
         limits = [gap for x, lo, hi in ranges for gap in (lo - x, x - hi) if not gap.has(sp.Float)]
         stated = decided(stated, {*limits, *stated[len(targets) : len(targets) + len(domain.gaps)]})
         for node in walk(sp.Tuple(*stated)):
@@ -108,6 +109,7 @@ class Task:
         """Give a fixed symbol another value."""
         old = self.setting
         numbers = old.numbers | {symbol: value}
+        vars(self).pop("_lines", None)
         self.setting = Setting(numbers, old.integers, self.flags, integrate, old.deadline)
 
     @cached_property
@@ -182,9 +184,27 @@ class Task:
         lo, hi = np.where(self.whole, np.ceil(lo), lo), np.where(self.whole, np.floor(hi), hi)
         return Boxes(lo, hi, boxes.sides)
 
+    @cached_property
+    def _lines(self) -> dict[sp.Expr, Interval]:
+        """The exact range of each sum that is linear in one variable.
+
+        Rounded, ``a - b*p`` would be negative at ``p = a/b``, and a huge stock a huge gain.
+        """
+        found, numbers = {}, {x: sp.Rational(v) for x, v in self.setting.numbers.items()}
+        for node in walk(sp.Tuple(*self.functions), into_integrals=False):
+            moving = free(node) - self.setting.fixed
+            if node.is_Add and len(moving) == 1 and moving <= self._ends.keys() and not depth(node):
+                [x] = moving
+                if is_affine(self.setting, node) and node not in self.functions:
+                    ends = [node.xreplace({**numbers, x: end}) for end in self._ends[x]]
+                    if all(end.is_Rational or end in (sp.oo, -sp.oo) for end in ends):
+                        found[node] = Interval(_end(min(ends)).lo, _end(max(ends)).hi)
+        return found
+
     def feasible_scope(self, boxes: Boxes) -> Scope:
         """A scope that holds only where the linear gaps do: in it, ``T - t1`` is not negative."""
-        scope, known = self.scope(boxes, 1e-3), {}
+        scope = self.scope(boxes, 1e-3)
+        known = {line: scope(line).clipped(span.lo, span.hi) for line, span in self._lines.items()}
         for k in self.planes:
             if k < len(self.equations) and (row := self.functions[self.targets + k]).is_Add:
                 known[row] = scope(row).clipped(hi=0.0)

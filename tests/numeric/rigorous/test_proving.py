@@ -38,6 +38,16 @@ MINIMA = {
         Domain({n: (1, 50), x: (-2, 2)}, integers=[n]),
         12,
     ),
+    "a root at its end": (
+        sp.sqrt(T) * (1 + x * y / 8) + (x - y) ** 2 + y**2 + 1,
+        Domain({T: (0, 1), **SQUARE}),
+        1,
+    ),
+    "a price that ends demand": (
+        (200 - 3 * x) * sp.exp(T) + 7,
+        Domain({x: (0, R(200, 3)), T: (0, 90)}),
+        7,
+    ),
     "a pole and a tail": (8 / T + 2 * T, Domain({T: (0, math.inf)}), 8),
     "an integral": (
         lower(sp.Integral(sp.exp(z**2) * (z - 1) * 2 + 2 * sp.exp(z**2), (z, 1, x))) + 5,
