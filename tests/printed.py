@@ -19,7 +19,12 @@ class Reader:
         for heading, lines, *_ in sections:
             if heading.startswith("Case ") and heading.split(":")[0] != f"Case {case}":
                 continue
-            if heading in ("Values", "At the values given", "Inventory equations"):
+            if heading in (
+                "Values",
+                "At the values given",
+                "Random parameters",
+                "Inventory equations",
+            ):
                 continue
             for relation, where in lines:
                 if heading == f"Case {case}" and isinstance(relation, Listing):

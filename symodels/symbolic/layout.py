@@ -18,7 +18,7 @@ _NARROWEST = 24
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S")
 _FLAT = re.compile(r"\\left\(((?:(?!\\left|\\right|\\frac|\\int|\\sum|\\begin).)*)\\right\)")
 _NOT_FACTORS = "le|ge|ne|leq|geq|neq|quad|times|cdot|wedge|vee|right|Bigr|end|in|partial"
-_AFTER_WORD = re.compile(rf"(\\mathit\{{\w+\}}) (?=\w|\\(?!(?:{_NOT_FACTORS})\b)[a-zA-Z])")
+_AFTER_WORD = re.compile(rf"(\\mathit\{{\w+\}}) (?=\w|\(|\\(?!(?:{_NOT_FACTORS})\b)[a-zA-Z])")
 _BEFORE_WORD = re.compile(
     rf"((?<![\\\w])\w+|\\(?!(?:{_NOT_FACTORS})\b)\w+|[}})]) (?=\\mathit|\\partial_|\\partial\^{{)"
 )

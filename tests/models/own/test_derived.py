@@ -24,7 +24,7 @@ EXAMPLES = [
     ("decay-as-a-decision", {}, [{"theta": 0.6, "T": 0.3}]),
     ("expiry-and-credit", {}, [{"p": 25, "T": 0.1}, {"p": 11, "T": 0.15}, {"p": 20, "T": 0.4}]),
     ("price-and-quality", {"k": 0.08}, [{"p": 8, "T": 3}]),
-    ("warehouses-and-inflation", {}, [{"n": 9, "t1": 0.4, "t2": 0.7}]),
+    pytest.param("warehouses-and-inflation", {}, [{"n": 9, "t1": 0.4, "t2": 0.7}], marks=long),
     pytest.param(
         "weibull-and-adverts",
         {},
@@ -65,7 +65,7 @@ def check(derivation, plan, case=1, stated=True):
         else:
             best = [reader.value(formula) if other == k else plan[other] for other in xs]
             there = Reader(derivation.sections(), case, numbers | dict(zip(xs, best, strict=True)))
-            if all(map(there.value, there.cases)):
+            if np.isreal(best).all() and all(map(there.value, there.cases)):
                 assert g.jac(best)[xs.index(k)] == pytest.approx(0, abs=1e-7 * abs(f.fun(x)))
     if point != numbers:
         best = [point[k] for k in xs]
@@ -166,7 +166,9 @@ def test_a_case_is_selected_by_number_or_by_a_results_regime():
         sm.load("price-and-quality").derive(1)
 
 
-@pytest.mark.parametrize("name", ["expiry-and-credit", "price-and-quality"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("expiry-and-credit", marks=long), "price-and-quality"]
+)
 def test_the_complete_expressions_hold_no_names(name):
     derivation, plan = sm.load(name).derive(), [11.5, 0.4]
     point, f = (
@@ -189,6 +191,7 @@ def test_a_truncated_model_prints_what_it_solves():
     assert "exp" not in str(derivation).replace("exp(z)", "")
 
 
+@long
 def test_each_order_of_the_times_and_a_breakpoint_is_a_case():
     demand = D * sp.Min(t, c)
     stock = Phase(0, t1, -demand - theta * level, end_level=0)

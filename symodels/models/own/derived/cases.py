@@ -253,7 +253,8 @@ def regimes(sheet: Sheet, values: Mapping[sp.Symbol, float]) -> list[Regime]:
         number = regime.number(guard, values)
         # A boundary in the continuous decisions is no regime of its own.
         strict = not regime.leaves(guard).isdisjoint(sheet.decisions)
-        for negative in (True, False) if number is None else (number < 0,):
+        low = regime.inequality((guard, True)).rel_op == "<"
+        for negative in (low, not low) if number is None else (number < 0,):
             signed = -guard if negative else guard
             if number is None and regime.facts.shows(-signed, strict=not (strict or negative)):
                 continue

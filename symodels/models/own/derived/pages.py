@@ -70,6 +70,7 @@ class Pages:
             *(mentioned(line.relation) for line in odes), *map(mentioned, sheet.timed.values())
         )
         early = sheet.reached(map(sp.Symbol, used))
+        names = list(dict.fromkeys([*early, *names]))
         early = [n for n in early if not sheet.has_leaves(n)]
         early += [
             n
@@ -80,6 +81,11 @@ class Pages:
             and not sheet.has_leaves(n)
             and (not whole.varies(n) or sheet.is_random(n))
         ]
+
+        scores = [
+            n for n in names if n not in (*sheet.own, *sheet.goals) and not sheet.has_leaves(n)
+        ]
+        early = list(dict.fromkeys([*early, *sheet.reached(scores)]))
 
         def lines(chosen: Sequence[sp.Symbol]) -> list[Line]:
             return [line for n in chosen for line in self._agreed(n)]

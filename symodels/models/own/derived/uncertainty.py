@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Sequence
 import sympy as sp
 
 from symodels.models.own import reading
+from symodels.models.own.derived.means import Phi, phi
 from symodels.models.own.treatment import Treatment
 from symodels.symbolic import cuts
 from symodels.symbolic.calculus import diff
@@ -36,13 +37,20 @@ def parameters(treatment: Treatment, taken: Collection[str]) -> Iterator[Section
         for x, law in treatment.laws:
             words.append(f"{x} is {law.kind}")
             if law.kind != "certain":
-                density = Chain(sp.Function(_spare(taken, "f", "g"))(x), law.density(x))
+                mean, sd = law.args[0], law.args[-1]
+                formula = (
+                    Apart(1 / sd) * phi((x - mean) / sd) if law.kind == "normal" else law.density(x)
+                )
+                density = Chain(sp.Function(_spare(taken, "f", "g"))(x), formula)
                 lo, hi = law.support
                 where = [end for end in (lo, x, hi) if not end.is_infinite]
                 lines.append(Line(density, where * (len(where) > 1)))
-        normal = any(law.kind == "normal" for _, law in treatment.laws)
+        if any(law.kind == "normal" for _, law in treatment.laws):
+            z, u = sp.symbols("z u", real=True)
+            bell = Apart(sp.Pow(2 * sp.pi, -sp.S.Half, evaluate=False)) * sp.exp(-(z**2) / 2)
+            area = unevaluated(phi(u), u, -sp.oo, z)
+            lines.append(Line(Listing(Chain(phi(z), bell), Chain(Phi(z), area))))
         note = f"{reading.listed(words)}{', independently' * (len(words) > 1)}."
-        note += " Phi and phi are the standard normal distribution function and density." * normal
         yield Section("Random parameters", lines, f"The parameter {note}")
     if treatment.fuzzy:
         level = _level(taken)

@@ -102,6 +102,7 @@ class Worked:
         )
         used = free(sp.Tuple(*each.values())).difference(self.regime.needed)
         made = {name: formula for name, formula in self.sheet.stated.items() if name in used}
+        roots = any(best.has(solutions.Radical) for best in each.values())
         slack = " while no constraint binds" * bool(player.multipliers)
         return [
             *found,
@@ -109,7 +110,9 @@ class Worked:
                 "solved conditions",
                 made | each,
                 f"Each solves the condition in one decision for given values of the others{slack}. "
-                "Its right side does not vary with that decision.",
+                "Its right side does not vary with that decision."
+                + " If it is not real, there is no solution."
+                * roots,
             ),
             section(
                 "stationary point",
