@@ -99,9 +99,13 @@ def restore(
     for remaining in range(steps, -1, -1):
         gaps, slopes = piece.limits(here)
         gaps, slopes, equal = gaps[:, :rows], slopes[:, :rows], piece.equations[..., :rows]
+        equal = equal if held is None else equal | held[live]
+        if not equal.any() and gaps.max(initial=0.0) <= 0:
+            distance[live] = 0.0
+            break
         small = np.minimum(piece.hi - piece.lo, 1) if scale is None else scale[live]
         unit = np.maximum(np.abs(here), 1e-3 * small)
-        off = violations(gaps, slopes, unit, equal if held is None else equal | held[live])
+        off = violations(gaps, slopes, unit, equal)
         distance[live] = far = np.where(np.isnan(off), 1.0, off).max(axis=1, initial=0.0)
         going = np.flatnonzero((far >= enough) & moved)
         if not (remaining and x.shape[1] and len(going)):
@@ -185,7 +189,7 @@ def descend_all(piece: Piece, starts: Array) -> Ends:
     if piece.program.rows:
         rows, slopes = piece.limits(x)
         off = violations(rows, slopes, unit, piece.equations)
-        feasible, settled = ~(off > 1e-6).any(axis=1), settled & (off <= 1e-11).all(axis=1)
+        feasible, settled = off.max(axis=1) <= 1e-6, settled & (off <= 1e-11).all(axis=1)
     if piece.program.depth:
         error = doubt / 4 / size
         if piece.program.rows:
@@ -226,7 +230,7 @@ class _Newton:
         bends /= size[:, None, None]
         self.bends = np.where(np.abs(bends) < 1e100, bends, 0.0)
         self.step, self.least, residual = self._step(slice(None))
-        for _ in range(3):
+        for _ in range(3 * bool(near.any() or low.any() or high.any())):
             # A row that was let go, and that the step would break after all, holds again.
             rising = near & ~self.held & (np.einsum("pij,pj->pi", self.normals, self.step) > 1e-12)
             leaving = (low & (self.step < 0)) | (high & (self.step > 0))
@@ -258,13 +262,15 @@ class _Newton:
                 pull = pull + np.einsum("pi,pij->pj", found, normals)
             else:
                 weights = np.zeros(near.shape)
+                if not fixed.any():
+                    break
             wrong = np.where(held & ~self.piece.equations, -weights, 0.0)
             loose = np.where(fixed & (low != high), np.where(low, -pull, pull), 0.0)
             worst = np.maximum(wrong.max(axis=1, initial=0.0), loose.max(axis=1))[:, None]
             if not worst.any():
                 break
             # Bounds alone do not interact, so all that pull the wrong way can go at once.
-            limit = np.maximum(np.where(held.any(axis=1)[:, None], worst / 2, 0.0), 1e-300)
+            limit = np.maximum(np.where(held.any(axis=1, keepdims=True), worst / 2, 0.0), 1e-300)
             held, fixed = held & ~(wrong >= limit), fixed & ~(loose >= limit)
         return held, fixed, weights
 
@@ -281,8 +287,10 @@ class _Newton:
             within -= normals.swapaxes(1, 2) @ inverse
             back = -np.einsum("pi,pij->pj", self.misses[points, order].clip(-1, 1), inverse)
             slope = slope + np.einsum("pij,pj->pi", bends, back)
-        slope = np.einsum("pij,pj->pi", within, slope)
-        curvatures, axes = np.linalg.eigh(within @ bends @ within + (eye - within))
+        if held.any() or not free.all():
+            slope = np.einsum("pij,pj->pi", within, slope)
+            bends = within @ bends @ within + (eye - within)
+        curvatures, axes = np.linalg.eigh(bends)
         along = np.einsum("pij,pi->pj", axes, slope)
         least = np.abs(along) * self.caution[some, None] / 2
         moves = along / np.maximum(np.abs(curvatures), least)

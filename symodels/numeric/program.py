@@ -99,13 +99,12 @@ class Program:
 
     @cached_property
     def value(self) -> Compiled:
-        """The objective to minimise, and the size of the terms that may cancel in it."""
+        """The objective to minimise, the length that divides it, and the terms that may cancel."""
         total, length = self.model.ratio
         terms = [t for t in sp.Add.make_args(total) if depth(t) or self.compiler is Kernel]
-        size = sp.Add(*(Switch(term, -term, term) for term in terms)) / length
         sparing = self.compiler is Kernel and depth(total) > 1 and not total.has(Computed)
         compiler = Sparing if sparing else self.compiler
-        return compiler(self.flagged([self.sign * self.model.value, size]))
+        return compiler(self.flagged([self.sign * self.model.value, length, *terms]))
 
     @cached_property
     def first(self) -> Compiled:
@@ -224,7 +223,10 @@ class Piece:
     def doubtful_value(self, x: Array) -> tuple[Array, Array]:
         """The objective, and how far quadrature and rounding may have put it off."""
         found = self._call(self.program.value, x)
-        value, doubt = found[..., 0], 1e-15 * np.abs(found[..., 1])
+        value, doubt = (
+            found[..., 0],
+            1e-15 * np.abs(found[..., 2:]).sum(axis=-1) / np.abs(found[..., 1]),
+        )
         if self.program.depth:
             doubt = doubt + 4 * np.abs(self.value(x, self.rule.finer()) - value)
         return value, doubt
@@ -290,7 +292,8 @@ class Piece:
                 found[..., own:] * (multipliers * self.signs)[..., k[own:] - 1],
                 0 * hessian,
             )
-            np.add.at(upper, (..., i[own:], j[own:]), np.where(i == j, 0.5, 1.0)[own:] * bends)
+            places: Any = (..., i[own:], j[own:])
+            np.add.at(upper, places, np.where(i == j, 0.5, 1.0)[own:] * bends)
             return hessian + upper + upper.swapaxes(-1, -2)
 
         return every[..., 0], every[..., 1 : 1 + x.shape[-1]], hessian, lagrangian

@@ -75,7 +75,7 @@ def _gained(search: Searching, best: Candidate) -> bool:
 
 
 def _valleys(search: Searching, with_first: bool = False) -> int:
-    """How many local minima were found, beyond the first of each regime and choice."""
+    """How many local minima were found, by default beyond the first of each regime and choice."""
     counts = (sum(c.settled for c in group) for group in search.known.groups.values())
     return sum(max(count - (not with_first), 0) for count in counts)
 

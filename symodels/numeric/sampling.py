@@ -92,6 +92,20 @@ def cover(lo: Array, hi: Array, size: int) -> Array:
     return x.clip(lo, hi)
 
 
+def grouped(keys: list[Array], usable: Array, size: int) -> tuple[Array, list[Array]]:
+    """Each usable sample's group by its keys, or else -1; and the groups, by their first member."""
+    group = np.full(size, -1)
+    group[usable] = 0
+    if not keys:
+        return group, [usable]
+    for key in keys:
+        ranks = np.unique(key[usable], return_inverse=True)[1]
+        group[usable] = np.unique(group[usable] * size + ranks, return_inverse=True)[1]
+    order = np.argsort(group[usable], kind="stable")
+    members = np.split(order, np.flatnonzero(np.diff(group[usable][order])) + 1)
+    return group, [usable[m] for m in sorted(members, key=lambda m: m[0])]
+
+
 def valleys(near: Array, merit: Array, group: Array) -> Array:
     """Whether each point beats all the neighbours that are in its own group."""
     found = np.flatnonzero(merit < np.inf)

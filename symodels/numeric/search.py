@@ -186,7 +186,7 @@ class Search:
             *piece.sides.T,
             *choice.T[: choice.shape[1] * (self.exhaustive and len(self.lo) > 0)],
         ]
-        group, members = _grouped(keys, usable, len(x))
+        group, members = sampling.grouped(keys, usable, len(x))
         limit = _MAX_REGIMES + MAX_CHOICES * bool(self.integers)
         self.exhaustive &= len(members) <= limit
         effort = max(_STARTS, 3 * len(self.lo))
@@ -344,17 +344,3 @@ def _listed(choice: Array, piece: Piece, x: Array, chosen: Array) -> list[Start]
     sides = piece.sides[chosen] if piece.sides.ndim > 1 else np.empty((len(chosen), 0))
     choices, regimes = (map(tuple, a.astype(int).tolist()) for a in (choice[chosen], sides))
     return list(zip(choices, regimes, x[chosen], strict=True))
-
-
-def _grouped(keys: list[Array], usable: Array, size: int) -> tuple[Array, list[Array]]:
-    """Each usable sample's group by its keys, or else -1; and the groups, by their first member."""
-    group = np.full(size, -1)
-    group[usable] = 0
-    if not keys:
-        return group, [usable]
-    for key in keys:
-        ranks = np.unique(key[usable], return_inverse=True)[1]
-        group[usable] = np.unique(group[usable] * size + ranks, return_inverse=True)[1]
-    order = np.argsort(group[usable], kind="stable")
-    members = np.split(order, np.flatnonzero(np.diff(group[usable][order])) + 1)
-    return group, [usable[m] for m in sorted(members, key=lambda m: m[0])]

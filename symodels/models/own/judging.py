@@ -12,13 +12,13 @@ from symodels.models.own.compiled import Compiled
 from symodels.models.own.reading import listed
 from symodels.models.own.regimes import condition, is_beaten, regime
 from symodels.models.own.result import BySymbol, ModelResult, Optimum
+from symodels.models.own.runaway import runaway
 from symodels.numeric.checks import LIMITS, Checks, holds
 from symodels.numeric.descents import restore
 from symodels.numeric.found import Candidate
 from symodels.numeric.local import descend
 from symodels.numeric.point import Point
 from symodels.numeric.runtime import FINEST_LEVEL, Array
-from symodels.numeric.sampling import FAR
 from symodels.numeric.search import Search
 from symodels.symbolic.phase import brief, level, t
 
@@ -51,7 +51,7 @@ class Judge:
         best = self.best()
         point = best.point
         self._require_order(k for k in range(self.orders, self.guards) if point.active[k])
-        if reason := self._runaway(point):
+        if reason := runaway(search, point, self.goal):
             others = self._local_optima(best)
             return ModelResult("unbounded", message=reason, warnings=[reason], local_optima=others)
         x = self._reported(best)
@@ -212,28 +212,6 @@ class Judge:
             "infeasible", message=message.replace("1 <= 0", "a constraint that is always false")
         )
 
-    def _runaway(self, point: Point) -> str | None:
-        """Why there is no optimum, if the objective improves without end."""
-        opening, names = f"There is no optimum: the {self.goal}", self.program.names
-        (lo, hi), x = self.search.box, point.x
-        endless = np.where(x > 0, hi >= FAR, lo <= -FAR)
-        far = endless & (np.abs(x) >= (0.999 * FAR if point.settled else 1e6))
-        further = point.piece.value(np.where(far, 10 * x, x))
-        if far.any() and (point.settled or not further > point.value + 1e-6 * point.size):
-            moves = (f"{names[i]} {'grows' if x[i] > 0 else 'falls'}" for i in np.flatnonzero(far))
-            return f"{opening} keeps improving as {listed(moves)} without limit."
-        edge = np.where(x <= point.piece.lo, lo, np.where(x >= point.piece.hi, hi, x))
-        if (edge != x).any() and not np.isfinite(point.piece.value(edge)):
-            near, middle, away = (point.piece.value(edge + k * (x - edge)) for k in (1, 1e3, 1e6))
-            if middle - near > max(0.9 * (away - middle), 1e-6 * point.size):
-                moves = (f"{names[i]} nears {edge[i]:g}" for i in np.flatnonzero(edge != x))
-                return f"{opening} improves without limit as {listed(moves)}."
-        pole = np.abs(point.gradient * x).sum() > 1e11 * point.size
-        if pole or (not point.settled and point.value < -1e7 * self.search.typical):
-            place = ", ".join(f"{name} = {value:.6g}" for name, value in zip(names, x, strict=True))
-            return f"{opening} improves without limit, or until it overflows, near {place}."
-        return None
-
     def _needs(self, point: Point, rows: list[int]) -> bool:
         """Whether the point would move without those rows."""
         loose = Point(point.piece, point.x, ignored=tuple(rows))
@@ -368,6 +346,8 @@ class Judge:
             if any(map(candidate.coincides, twins)) or is_beaten(self.search, candidate):
                 continue
             far = self._is_kept_off(candidate.x) or (np.abs(candidate.x) >= 1e6).any()
-            if not (candidate.is_void or (far and self._runaway(candidate.point))):
+            if not (
+                candidate.is_void or (far and runaway(self.search, candidate.point, self.goal))
+            ):
                 kept.append(candidate)
         return [self._optimum(candidate) for candidate in kept[1:]]
