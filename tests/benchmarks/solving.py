@@ -55,9 +55,34 @@ def rolling(bench):
             agree(found[:sample], expected, 1e-6)
         work = f"{size:,} of `rolling-example2`, new {kind}, per item"
         yield faster(work, ours, "SciPy loop", theirs, 20)
-    alone = [bench.timed(workloads.one_cost, problem, row) for row in rows[:30]]
-    agree([cost for _, cost in alone], expected[:30], 1e-6)
-    yield faster("One of them alone", [seconds for seconds, _ in alone], "SciPy", theirs)
+    ours, theirs = [], []
+    for seed in range(bench.size(10, 2)):
+        rows = workloads.varied(numbers, 30, 100 + seed).to_dict("records")
+        alone = [bench.timed(workloads.one_cost, problem, row) for row in rows]
+        seconds, expected = bench.timed(peer_rolling.plan_all, rows)
+        agree([cost for _, cost in alone], expected, 1e-6)
+        ours += [taken for taken, _ in alone]
+        theirs.append(seconds / len(rows))
+    yield within("One of them alone", ours, "SciPy loop", theirs, 3)
+
+
+def batches(bench):
+    for model, (example, _, costs, rates) in workloads.BATCHES.items():
+        problem, size = workloads.batch_problem(model), bench.size(400, 40)
+        workloads.batch(model, 10, 0)()
+        for kind, numbers in (("costs", costs), ("costs and rates", costs | rates)):
+            ours, theirs = [], []
+            for seed in range(1, bench.size(4, 2)):
+                table = workloads.varied(numbers, size, seed)
+                seconds, found = bench.timed(workloads.batch_costs, problem, table)
+                rows = table[: bench.size(20, 3)].to_dict("records")
+                alone = [bench.timed(workloads.one_cost, problem, row) for row in rows]
+                agree(found[: len(rows)], [cost for _, cost in alone], 1e-10)
+                ours.append(seconds / size)
+                theirs += [taken for taken, _ in alone]
+            yield faster(
+                f"{size} of `{example}`, new {kind}, per row", ours, "one by one", theirs, 5
+            )
 
 
 def vmi(bench):
@@ -118,6 +143,9 @@ def scaling(bench):
     for name, what, size, repeats, limit in (
         ("items", "`rolling-eoq` items", bench.size(10_000, 500), (5, 1), 1000),
         ("retailers", "`vmi` retailers", bench.size(2000, 100), (5, 1), None),
+        ("finite", "`finite-horizon` rows", bench.size(1000, 50), (3, 1), 1000),
+        ("seasonal", "`seasonal-epq` rows", bench.size(1000, 50), (3, 1), 1000),
+        ("discounted", "`discounted-epq` rows", bench.size(400, 10), (3, 1), 1000),
         ("cycles", "cycles", bench.size(100, 10), (5, 3), None),
         ("orders", "fixed orders", 500, (15, 15), None),
     ):

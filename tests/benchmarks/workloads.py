@@ -11,6 +11,29 @@ from peer_rolling import COSTS, DEMAND, SHAPE
 import symodels as sm
 from symodels.models.vmi import experiment
 
+SEASON = {"mu": 4, "gamma": 10, "horizon": 12}
+#: By model: an example, changes to it, its costs, and the numbers of its rates.
+BATCHES = {
+    "finite": (
+        "finite-example1",
+        {"demand": "a*exp(b*t)", "parameters": {"a": 10, "b": 0.98}},
+        {"order_cost": 250, "unit_cost": 50, "holding_cost": 40, "shortage_cost": 200},
+        {"a": 10, "b": 0.98, "decay": 0.08, "horizon": 4},
+    ),
+    "seasonal": (
+        "seasonal-model-a",
+        {},
+        {"setup_cost": 75, "decay_cost": 6, "holding_cost": 0.3},
+        {"decay": 0.1, "production": 175, **SEASON},
+    ),
+    "discounted": (
+        "discounted-example1",
+        {},
+        {"setup_cost": 112.5, "unit_cost": 6, "holding_cost": 0.3, "shortage_cost": 7},
+        {"backlog": 0.8, "discount": 0.08, "a": 0.001, **SEASON},
+    ),
+}
+
 
 def varied(numbers, size, seed):
     """A table in which each number is up to 20 percent higher or lower."""
@@ -38,6 +61,19 @@ def one_cost(problem, changes):
 
 def items(size, seed):
     return partial(batch_costs, rolling_problem(), varied(COSTS | SHAPE, size, seed))
+
+
+def batch_problem(model):
+    example, changes, _, _ = BATCHES[model]
+    return sm.load(example).replace(**changes)
+
+
+def batch(model, size, seed):
+    _, _, costs, rates = BATCHES[model]
+    return partial(batch_costs, batch_problem(model), varied(costs | rates, size, seed))
+
+
+finite, seasonal, discounted = (partial(batch, model) for model in BATCHES)
 
 
 def retailers(size, seed):
