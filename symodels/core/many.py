@@ -97,9 +97,9 @@ class Many:
     def jump_warnings(self, until: Array | float) -> dict[int, list[str]]:
         """By item, where a ramp's decline does not start from its plateau."""
         found: dict[int, list[str]] = {}
-        gammas = self.switch_times("ramp").T[1:]
-        if not len(gammas):
+        if all(kind != "ramp" for kind, _ in self.problem.inputs.read["demand"].switches):
             return found
+        gammas = self.switch_times("ramp").T[1:]
         sides = np.array([np.nextafter(gammas, -np.inf), gammas])
         before, after = self.problem.system.formula("demand", **self.numbers("demand"), t=sides)
         with np.errstate(all="ignore"):

@@ -28,7 +28,7 @@ from symodels.errors import InputError, located
 from symodels.inputs.checked import Inputs
 from symodels.numeric import precise
 from symodels.numeric.implicit import total_slopes
-from symodels.numeric.runtime import FINEST_LEVEL, Array, Rule
+from symodels.numeric.runtime import FINEST_LEVEL, Array, Rule, unraised
 from symodels.report.stock import Stock, plot_stock
 from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.truncation import note, read_order
@@ -135,6 +135,7 @@ class OdeProblem(Problem[Result]):
     def case_of(self, result: Result) -> str | None:
         return ",".join(str(case) for case, _ in groupby(result.columns.get("case", ()))) or None
 
+    @unraised()
     def evaluate(self, schedule: Any) -> float:
         times = self.times_of(schedule)
         return self.system.cost_of(times, self.mesh_of(times))

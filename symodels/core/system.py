@@ -120,7 +120,7 @@ class System:
                 break
         else:
             message = f"The cost's integrals did not settle; their error is {worst(error):.2g}."
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
+            warnings.warn(message, AccuracyWarning, stacklevel=4)
         return float(np.sum(list(parts.values())))
 
     def total(self, times: Values, mesh: Array) -> Array:

@@ -29,7 +29,7 @@ from symodels.models.discounted.outcome import results, solve_arrays
 from symodels.models.discounted.plots import PLOTS
 from symodels.models.discounted.procedures import PROCEDURES, multipliers
 from symodels.models.production.problem import ProductionProblem
-from symodels.numeric.runtime import Array, Rule
+from symodels.numeric.runtime import Array, Rule, unraised
 
 _NOTE = (
     "The conditions are Eq. (46), for the Lagrangian of Eq. (45): the cost plus lambda_i times "
@@ -162,6 +162,7 @@ class DiscountedEPQ(ProductionProblem):
             return refined
         return replace(refined, columns={**refined.columns, "production_restart": [math.nan]})
 
+    @unraised()
     def evaluate(self, schedule: Any) -> float:
         """The present worth of a plan of your own.
 

@@ -21,7 +21,7 @@ from symodels.models.finite.pricing import price, with_starts
 from symodels.models.finite.refine import refined_times
 from symodels.models.finite.search import MAX_ORDERS
 from symodels.models.finite.slopes import slopes
-from symodels.numeric.runtime import Array
+from symodels.numeric.runtime import Array, unraised
 
 
 class FiniteHorizon(OdeProblem):
@@ -119,6 +119,7 @@ class FiniteHorizon(OdeProblem):
     def times_of(self, result: Result) -> dict[str, Array]:
         return with_starts(result)
 
+    @unraised()
     def evaluate(self, schedule: Any) -> float:
         """The total cost of your own orders.
 

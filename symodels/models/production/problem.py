@@ -79,7 +79,7 @@ class ProductionProblem(OdeProblem):
             raise InputError(f"the schedule is no feasible plan: {message}")
         if abs(miss) > _ROUNDING * quantity:
             warning = f"This is the cost formula at times that do not quite balance: {message}"
-            warnings.warn(warning, AccuracyWarning, stacklevel=3)
+            warnings.warn(warning, AccuracyWarning, stacklevel=4)
 
     def _refined_times(
         self, result: Result, values: dict[str, Any]

@@ -22,7 +22,7 @@ from symodels.models.rolling.pricing import price
 from symodels.models.rolling.refine import refined_times
 from symodels.models.rolling.search import solve_arrays, solve_one
 from symodels.models.rolling.slopes import slopes
-from symodels.numeric.runtime import Array
+from symodels.numeric.runtime import Array, unraised
 
 
 class RollingEOQ(OdeProblem):
@@ -129,6 +129,7 @@ class RollingEOQ(OdeProblem):
     def plots(self) -> dict[str, Plot]:
         return super().plots() | PLOTS
 
+    @unraised()
     def evaluate(self, schedule: Any) -> float:
         """The total cost of your own cycles.
 

@@ -27,7 +27,7 @@ from symodels.models.seasonal import formulation
 from symodels.models.seasonal.continuity import continuity
 from symodels.models.seasonal.plots import landscape
 from symodels.models.seasonal.search import plans, solve_arrays
-from symodels.numeric.runtime import Array, Rule
+from symodels.numeric.runtime import Array, Rule, unraised
 from symodels.report.surface import cost_plot
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.lowering import lower
@@ -152,6 +152,7 @@ class SeasonalEPQ(ProductionProblem):
         jump = lower(self.system.structure.declaration.outputs["jump"])
         return (jump,), ["production_stop"], self._row(result)
 
+    @unraised()
     def evaluate(self, schedule: Any) -> float:
         """The cost per unit time of stopping production at a time of your own.
 

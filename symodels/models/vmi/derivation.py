@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -17,7 +17,7 @@ from symodels.errors import InputError
 from symodels.models.vmi import closed
 from symodels.models.vmi.formulation import LEFT, h, mu, t, theta, u, z
 from symodels.models.vmi.functions import Chained
-from symodels.models.vmi.step import Step, branches, left, lost
+from symodels.models.vmi.step import Step, left, lost
 from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.document import Line, Section
 from symodels.symbolic.printing import Label
@@ -36,12 +36,12 @@ def deliveries(days: int) -> tuple[sp.Symbol, ...]:
     return sp.symbols(f"w_:{days}", nonnegative=True)
 
 
-def _equal(left: sp.Expr, right: sp.Expr | float) -> sp.Eq:
+def equation(left: sp.Expr, right: sp.Expr | float) -> sp.Eq:
     return sp.Eq(left, right, evaluate=False)
 
 
 def _lines(name: str, exprs: Sequence[sp.Expr]) -> list[Line]:
-    return [Line(_equal(Label(f"{name}_{p}"), expr)) for p, expr in enumerate(exprs)]
+    return [Line(equation(Label(f"{name}_{p}"), expr)) for p, expr in enumerate(exprs)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,14 +75,14 @@ class WeekDerivation(Derivation):
         beta = self._starts
         carried = BINOMIAL(LEFT, self.step.kept) if self._thinned else self.step.day.carried
         steps = (
-            _equal(beta[p + 1], carried.xreplace({z: beta[p] + w, t: sp.Symbol(f"t_{p}")}))
+            equation(beta[p + 1], carried.xreplace({z: beta[p] + w, t: sp.Symbol(f"t_{p}")}))
             for p, w in enumerate(self.decisions)
         )
-        return sp.Tuple(_equal(beta[0], u), *steps)
+        return sp.Tuple(equation(beta[0], u), *steps)
 
     @cached_property
     def conditions(self) -> sp.Tuple:
-        return sp.Tuple(*(_equal(entry, 0) for entry in self.gradient))
+        return sp.Tuple(*(equation(entry, 0) for entry in self.gradient))
 
     def _opening(self) -> list[Section]:
         note = (
@@ -93,10 +93,12 @@ class WeekDerivation(Derivation):
             note += " Each unit that is left spoils overnight with the chance theta."
         elif self.step.kept.has(theta):
             note += " Of what is left, the share theta spoils overnight."
-        given = [Line(_equal(*pair)) for pair in (*self.definitions.items(), *self.values.items())]
+        given = [
+            Line(equation(*pair)) for pair in (*self.definitions.items(), *self.values.items())
+        ]
         return [
             Section("Symbols", given, note, self.symbols),
-            Section("Stock recursion", [Line(equation) for equation in self.odes]),
+            Section("Stock recursion", [Line(step) for step in self.odes]),
         ]
 
     def _calculus(self, suffix: str = "") -> list[Section]:
@@ -106,22 +108,22 @@ class WeekDerivation(Derivation):
         return [
             Section(
                 f"Cost{suffix}",
-                [Line(_equal(Label(self.name), self.cost))],
+                [Line(equation(Label(self.name), self.cost))],
                 "Each visit adds its delivery_cost. The cost is convex in "
                 + ("each delivery." if self._thinned else "the deliveries."),
             ),
             Section(
                 f"Gradient{suffix}",
-                [Line(_equal(*pair)) for pair in zip(slopes, self.gradient, strict=True)],
+                [Line(equation(*pair)) for pair in zip(slopes, self.gradient, strict=True)],
             ),
             Section(
                 f"First-order conditions{suffix}",
-                [Line(_equal(slope, 0)) for slope in slopes],
+                [Line(equation(slope, 0)) for slope in slopes],
                 "For each day with a delivery. At a visit with none, the slope is 0 or more.",
             ),
             Section(
                 f"Hessian{suffix}",
-                [Line(_equal(self._partial(w[i], w[j]), self.hessian[i, j])) for i, j in pairs],
+                [Line(equation(self._partial(w[i], w[j]), self.hessian[i, j])) for i, j in pairs],
             ),
         ]
 
@@ -212,7 +214,7 @@ class ClosedForms(WeekDerivation):
     @cached_property
     def levels(self) -> sp.Tuple:
         pairs = zip(self._starts[1:], self.end_stocks, strict=True)
-        return sp.Tuple(*(_equal(MEAN(beta), self.step.kept * stock) for beta, stock in pairs))
+        return sp.Tuple(*(equation(MEAN(beta), self.step.kept * stock) for beta, stock in pairs))
 
     @cached_property
     def cost(self) -> sp.Expr:
@@ -269,7 +271,7 @@ class ClosedForms(WeekDerivation):
     def formulas(self, suffix: str) -> list[Section]:
         named = [Label(f"L_{p}") for p in range(len(self.rates))]
         levels = [
-            Line(_equal(MEAN(beta), self.step.kept * stock))
+            Line(equation(MEAN(beta), self.step.kept * stock))
             for beta, stock in zip(self._starts[1:], self._stocks(named), strict=True)
         ]
         caution = (
@@ -281,113 +283,6 @@ class ClosedForms(WeekDerivation):
             Section(f"Expected cost of each day{suffix}", _lines("I", self.day_costs)),
             *self._calculus(suffix),
         ]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Recursion(WeekDerivation):
-    """The cost under any distribution, as a recursion over the days.
-
-    Attributes
-    ----------
-    levels : tuple of equations
-        The definitions of the functions in `cost`, `gradient` and `hessian`.
-    closed : frozenset
-        The days without demand.
-    """
-
-    closed: frozenset[int] = field(default_factory=frozenset)
-
-    def _mean(self, day: int, met: sp.Expr, short: sp.Expr) -> sp.Expr:
-        """The mean of what is `met` where demand t is at most z, and `short` where it is more."""
-        if day in self.closed:
-            return met.subs(t, 0)
-        f = sp.Function(f"f_{day}")(t)
-        if self.distribution == "poisson":
-            last = sp.floor(z)
-            return sp.Sum(met * f, (t, 0, last)) + sp.Sum(short * f, (t, last + 1, sp.oo))
-        mean = sp.Integral(met * f, (t, 0, z)) + sp.Integral(short * f, (t, z, sp.oo))
-        if self.distribution == "normal":
-            mean += met.subs(t, 0) * sp.Integral(f, (t, -sp.oo, 0))
-        return mean
-
-    def _slope(self, p: int, q: int, x: sp.Expr) -> sp.Expr:
-        """The slope in w_q of the cost from day p on, at the stock x."""
-        if p == q:
-            return _prime(sp.Function(f"V_{p}"), x)
-        return sp.Function(f"G_{{{p},{q}}}")(x)
-
-    def _expected(self, p: int, expr: sp.Expr) -> sp.Expr:
-        return MEAN(expr) if p else expr
-
-    def _stock(self, p: int) -> sp.Expr:
-        return (self._starts[p] if p else u) + self.decisions[p]
-
-    def _morning(self, later: Callable[[sp.Expr], sp.Expr], delivery: sp.Expr) -> list[sp.Expr]:
-        """A function of the next day's stock, where the demand was met and where it was not."""
-        full, empty = (later(x + delivery) for x in branches(self.step.day.carried))
-        if self._thinned:
-            n, j, k = branches(LEFT)[0], sp.Symbol("j", integer=True), self.step.kept
-            chance = sp.binomial(n, j) * k**j * (1 - k) ** (n - j)
-            full = sp.Sum(chance * later(j + delivery), (j, 0, n))
-        return [full, empty]
-
-    @cached_property
-    def levels(self) -> sp.Tuple:
-        w, values, slopes = self.decisions, [], []
-        for p in range(len(w)):
-            met, short = branches(sp.Add(*self.step.day.parts.values()))
-            if p + 1 < len(w):
-                full, empty = self._morning(sp.Function(f"V_{p + 1}"), w[p + 1])
-                met, short = met + full, short + empty
-            values.append(_equal(sp.Function(f"V_{p}")(z), self._mean(p, met, short)))
-            for q in range(p + 1, len(w)):
-                met, short = self._morning(partial(self._slope, p + 1, q), w[p + 1])
-                slopes.append(_equal(self._slope(p, q, z), self._mean(p, met, short)))
-        return sp.Tuple(*values, *slopes)
-
-    @cached_property
-    def cost(self) -> sp.Expr:
-        return sp.Function("V_0")(self._stock(0))
-
-    @cached_property
-    def gradient(self) -> sp.ImmutableMatrix:
-        days = range(len(self.decisions))
-        return sp.ImmutableMatrix(
-            [self._expected(p, self._slope(p, p, self._stock(p))) for p in days]
-        )
-
-    @cached_property
-    def hessian(self) -> sp.ImmutableMatrix:
-        def entry(i: int, j: int) -> sp.Expr:
-            p, q = sorted((int(i), int(j)))
-            function = sp.Function(f"V_{p}" if p == q else f"G_{{{p},{q}}}")
-            return self._expected(p, _prime(function, self._stock(p), 1 + (p == q)))
-
-        return sp.ImmutableMatrix(len(self.decisions), len(self.decisions), entry)
-
-    def concrete(self) -> Declaration:
-        raise InputError(
-            f"Python needs the closed forms, which take exponential demand and at most "
-            f"{MAX_CLOSED_DAYS} days. Ask for the case equal or distinct, or call evaluate."
-        )
-
-    def sections(self) -> list[Section]:
-        days, lines = len(self.decisions), [Line(equation) for equation in self.levels]
-        value = "V_p(z) is the expected cost from day p on, with z in stock after its delivery."
-        slope = "G_{p,q}(z) is the slope of V_p(z) in w_q. E is the mean over the stock beta."
-        if self.distribution == "poisson":
-            slope += " The cost is piecewise linear: read derivatives as differences over a unit."
-        return [
-            *self._opening(),
-            Section("Cost from each day on", lines[:days], value),
-            Section("Slopes in later deliveries", lines[days:], slope),
-            *self._calculus(),
-        ]
-
-
-def _prime(function: sp.FunctionClass, at: sp.Expr, order: int = 1) -> sp.Expr:
-    x = sp.Dummy("x")
-    return sp.Subs(sp.Derivative(function(x), (x, order)), x, at)
 
 
 def skeleton(days: int) -> Declaration:

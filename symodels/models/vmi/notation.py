@@ -15,12 +15,12 @@ from symodels.models.vmi.derivation import (
     MAX_CLOSED_DAYS,
     USUAL_CLOSED_DAYS,
     ClosedForms,
-    Recursion,
     WeekDerivation,
     deliveries,
     skeleton,
 )
-from symodels.models.vmi.formulation import mu, sigma, t, theta
+from symodels.models.vmi.formulation import mu, sigma, t
+from symodels.models.vmi.recursion import Recursion
 from symodels.models.vmi.step import Step
 
 CASES = ("equal", "distinct", "recursion")
@@ -41,8 +41,8 @@ def derive(
     known = {symbol: values[name] for name, symbol in step.symbols.items() if name in values}
     limit = MAX_CLOSED_DAYS if word else USUAL_CLOSED_DAYS
     closes = distribution in (None, "exponential") and days <= limit
-    # With decay, the closed forms are long even for equal rates, and divide by it.
-    if word == "recursion" or not (word or (closes and not step.kept.has(theta))):
+    singular = None not in means and _coincide(means, step.kept.xreplace(known))
+    if word == "recursion" or not (word or (closes and not singular)):
         return _recursion(step, distribution, means, values.get("sd_demand"), known)
     if not closes:
         raise InputError(
@@ -89,7 +89,7 @@ def _closed_forms(
 def _coincide(means: Sequence[float], kept: sp.Expr) -> bool:
     """Whether a later day's rate, less what spoils on the way, is that of an earlier day."""
     pairs = combinations([(p, mean) for p, mean in enumerate(means) if mean], 2)
-    return (kept != 1 and kept.is_number) and any(
+    return (kept.is_number and float(kept) != 1) and any(
         math.isclose(early * float(kept) ** (q - p), late) for (p, early), (q, late) in pairs
     )
 

@@ -46,7 +46,7 @@ def outcome_of(schedule: Any, r: Retailers) -> dict[str, Array]:
     deliveries, visit = read_plan(schedule, r)
     outcome, costs, error = price(r, deliveries)
     if not error <= LIMITS["quadrature_error"]:
-        warnings.warn(f"The cost may be off by {error:.1g} of itself.", AccuracyWarning, 3)
+        warnings.warn(f"The cost may be off by {error:.1g} of itself.", AccuracyWarning, 4)
     stock, lost = outcome.stock[0].clip(min=0), outcome.lost[0].clip(min=0)
     return {
         "day": np.arange(1, r.days + 1),

@@ -38,7 +38,7 @@ from symodels.models.vmi.slopes import slopes
 from symodels.models.vmi.step import Step
 from symodels.numeric.checks import Checks
 from symodels.numeric.precise import GUARD_DIGITS, working
-from symodels.numeric.runtime import Array
+from symodels.numeric.runtime import Array, unraised
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -245,6 +245,7 @@ class VMI(Problem[Result]):
             week = precise_week(self._step, self.inputs)
             return refined(result, week, digits)
 
+    @unraised()
     def evaluate(self, schedule: Any) -> float:
         """The expected cost of your own deliveries, visits included.
 
@@ -256,6 +257,7 @@ class VMI(Problem[Result]):
         """
         return float(outcome_of(schedule, self.retailer)["cost"].sum())
 
+    @unraised()
     def outcome(self, schedule: Any) -> pd.DataFrame:
         """`evaluate` day by day: the expected end stock, lost sales, stock-out chance and cost."""
         import pandas as pd
@@ -268,6 +270,7 @@ class VMI(Problem[Result]):
 
         return pd.DataFrame(self.solve("enumerate").patterns)
 
+    @unraised()
     def simulate(
         self, schedule: Any = None, *, runs: int = 100_000, seed: int = 0, confidence: float = 0.95
     ) -> Simulation:
@@ -286,6 +289,7 @@ class VMI(Problem[Result]):
         plan = read_plan(self.solve() if schedule is None else schedule, self.retailer)
         return simulate(self.retailer, *plan, runs=runs, seed=seed, confidence=confidence)
 
+    @unraised()
     def replay(
         self, sales: Any, schedule: Any = None, *, carry: bool = False, replan: bool = False
     ) -> Replay:
@@ -331,8 +335,7 @@ class VMI(Problem[Result]):
         ----------
         case : {"equal", "distinct", "recursion"}, optional
             By default, closed forms for exponential demand on up to 5 days, in which days with
-            the same mean share a rate. Otherwise, and with decay, the recursion,
-            which holds for any demand.
+            the same mean share a rate. Otherwise the recursion, which holds for any demand.
             The cases equal and distinct go up to 7 days.
         """
         self._refuse(truncate)

@@ -138,12 +138,18 @@ def test_the_functions_for_scipy_have_the_costs_slopes(law):
 
 def test_many_digits_agree_with_the_closed_forms():
     problem = week("exponential", mean_demand=[20, 0, 32, 25], delivery_cost=0, decay=0.25)
-    result, d = problem.solve(digits=40), problem.derive("distinct")
+    result, d = problem.solve(digits=40), problem.derive()
     point = {x: sp.nsimplify(value) for x, value in d.values.items()}
     point |= dict(zip(d.decisions, result.columns["delivery"], strict=True))
     with mp.workdps(50):
         assert abs(d.cost.subs(point).evalf(45) - result.cost) < 1e-35
         assert abs(d.gradient[2].subs(point).evalf(45)) < 1e-33
+
+
+def test_rates_that_decay_makes_equal_get_the_recursion():
+    problem = week("exponential", mean_demand=[50, 25], delivery_cost=0, decay=0.5)
+    assert str(problem.derive().cost) == "V_0(u + w_0)"
+    assert problem.solve("scipy").cost == pytest.approx(problem.solve().cost, rel=1e-10)
 
 
 def test_the_recursion_thins_whole_units():
