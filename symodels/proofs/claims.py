@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from symodels.numeric.runtime import unraised
 from symodels.proofs.findings import CHECKED
 from symodels.proofs.verdict import VERDICTS, Verdict
 
@@ -24,6 +25,7 @@ class Claim:
     note: str = ""
     ours: bool = False
 
+    @unraised()
     def judge(self, model: str) -> Verdict:
         found = together(self.checks)
         whose = "This is our statement, not the paper's." * self.ours

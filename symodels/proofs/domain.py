@@ -117,13 +117,21 @@ def divergence(region: Region, point: Mapping[str, Any]) -> str | None:
     for expr, at in product(filter(_has_pole, region.stated), points):
         given = {x: at[x.name] for x in expr.free_symbols if x.name in at}
         try:
-            there = expr.xreplace({x: rational(value) for x, value in given.items()})
+            there = _unranked(expr).xreplace({x: rational(value) for x, value in given.items()})
             _visit(there, _Scope(nowhere, nowhere.signs, frozenset()), {})
         except _Pole as error:
             return str(error)
         except (Declined, TooLarge, ValueError, TypeError):  # the last two are SymPy's, at 0/0
             continue
     return None
+
+
+def _unranked(expr: sp.Expr) -> sp.Expr:
+    """Given numbers, Min and Max would compute their integrals, and drop all but one."""
+    ranked = (node for node in expr.atoms(sp.Min, sp.Max) if node.has(sp.Integral))
+    either = sp.Function("either")
+    found = {node: either(*map(_unranked, node.args)) for node in ranked}
+    return expr.xreplace(found)
 
 
 @lru_cache(CACHE_SIZE)

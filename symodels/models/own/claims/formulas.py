@@ -11,6 +11,7 @@ import sympy as sp
 from symodels.errors import InputError, excerpt
 from symodels.models.own import Model
 from symodels.models.own.claims.setting import Setting, Values, guarded, require_model
+from symodels.numeric.runtime import unraised
 from symodels.proofs.convexity import Positive
 from symodels.proofs.identities import Condition, Identity
 from symodels.proofs.signs import is_strict
@@ -22,6 +23,7 @@ from symodels.symbolic.phase import brief, expression
 from symodels.symbolic.printing import Label, partial
 
 
+@unraised()
 def check_formula(
     model: Model,
     formula: Any,
@@ -107,6 +109,7 @@ def check_formula(
     return setting.finished(guarded(model, judge), statement)
 
 
+@unraised()
 def check_inequality(
     model: Model,
     relation: Any,

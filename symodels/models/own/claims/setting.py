@@ -276,7 +276,7 @@ class Setting:
 
 def guarded(model: Model, judge: Callable[[], Verdict]) -> Verdict:
     """The verdict, unless the model or the size of its formulas is beyond the provers."""
-    if uncovered := getattr(model, "uncovered", None):
+    if uncovered := model.uncovered:
         return Verdict("undecided", f"The provers and the search do not cover {uncovered}.")
     try:
         return judge()

@@ -11,6 +11,7 @@ from symodels.errors import InputError, excerpt, suggestion
 from symodels.models.own import Model
 from symodels.models.own.claims.instead import with_what_holds
 from symodels.models.own.claims.setting import Setting, Values, guarded
+from symodels.numeric.runtime import unraised
 from symodels.proofs.convexity import Convex
 from symodels.proofs.domain import obstacle
 from symodels.proofs.findings import declined
@@ -23,6 +24,7 @@ from symodels.symbolic.nodes import free
 SHAPES = ("convex", "concave", "pseudoconvex", "pseudoconcave")
 
 
+@unraised()
 def check_convexity(
     model: Model,
     values: Values = None,

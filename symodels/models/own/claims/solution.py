@@ -16,6 +16,7 @@ from symodels.models.own.claims.plans import Plan, completed, jumps, violations
 from symodels.models.own.claims.setting import require_model
 from symodels.models.own.compiled import value_of
 from symodels.models.own.result import ModelResult
+from symodels.numeric.runtime import unraised
 from symodels.proofs.cells import Cell, as_printed, last_digit
 from symodels.proofs.findings import figure
 from symodels.proofs.verdict import Verdict
@@ -37,7 +38,8 @@ def _read(model: Model, solution: Any, value: Any) -> dict[str, str]:
             f"the solution must map decisions to numbers, as in {{T: 0.229}}, not "
             f"{excerpt(solution)}."
         )
-    names = [*(x.name for x in model.box), *model.declaration.outputs, "value"]
+    names = [*(x.name for x in model.choices), *model.stated.outputs, "value"]
+    names += ["follower_value"] * bool(model.follower)
     printed = {} if value is None else {"value": _as_printed(value, "value")}
     for key, given in solution.items():
         name = str(key)
@@ -54,6 +56,7 @@ def _read(model: Model, solution: Any, value: Any) -> dict[str, str]:
     return {name: printed[name] for name in names if name in printed}
 
 
+@unraised()
 def check_solution(
     model: Model,
     solution: Mapping[Any, Any],
@@ -101,8 +104,7 @@ def check_solution(
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)  # the verdict says so itself
         if best is None:
-            options: dict[str, Any] = {"certify": certify} if certify else {}
-            best = model.solve(values, **options)
+            best = model.solve(values, certify=certify)
         return _Comparison(model, printed, best).verdict()
 
 
@@ -132,7 +134,7 @@ class _Comparison:
     @cached_property
     def ordinary(self) -> bool:
         """Whether the declaration and the parameters' numbers are the whole of the problem."""
-        return not getattr(self.best.problem, "uncovered", None)
+        return not self.best.problem.uncovered
 
     @cached_property
     def given(self) -> Plan:
@@ -181,7 +183,7 @@ class _Comparison:
         elif self.ordinary:
             found = value_of(self.model.declaration.outputs[name], self._point(plan))
         else:
-            found = float(self.best.outputs[name])
+            found = float(self.best.amounts().get(name, self.best.outputs.get(name)))
         return Cell("", self.word if name == "value" else name, self.printed[name], found)
 
     def verdict(self) -> Verdict:
@@ -192,7 +194,11 @@ class _Comparison:
             if self.ordinary:
                 faults = violations(self.model, self.printed, self._point(plan))
             faults += ["the objective is undefined there"] * (not math.isfinite(real))
-        details: dict[str, Any] = {"feasible": plan and not faults, "optimal": False, "value": real}
+        details: dict[str, Any] = {
+            "feasible": None if plan is None else not faults,
+            "optimal": False,
+            "value": real,
+        }
         details |= dict.fromkeys(("best_value", "best_decisions", "loss", "relative_loss"))
         said = [self._feasibility(real, faults)]
         cells: list[Cell] = []
@@ -244,7 +250,7 @@ class _Comparison:
         details |= {
             "optimal": same or tied,
             "best_value": value,
-            "best_decisions": {x.name: self.best.decisions[x] for x in self.model.box},
+            "best_decisions": {x.name: self.best.decisions[x] for x in self.model.choices},
             "loss": loss,
             "relative_loss": loss / abs(value) if loss is not None and value else None,
         }
@@ -298,8 +304,8 @@ class _Comparison:
 
     def _certainty(self) -> str:
         """What the certificate's bound says of the optimum, and of the printed value."""
-        certificate = self.best.to_dict().get("certificate") or {}
-        if (bound := certificate.get("bound")) is None:
+        certificate = self.best.details.get("certificate")
+        if certificate is None or (bound := certificate.bound) is None:
             return ""
         sign = -1 if self.model.declaration.maximize else 1
         side = "above" if sign < 0 else "below"
@@ -307,6 +313,6 @@ class _Comparison:
         claimed = self.printed.get("value")
         if claimed and sign * (bound - float(claimed)) > (last_digit(claimed) or 0):
             words += f", so none reaches the printed {claimed}"
-        if certificate["proved"]:
+        if certificate.proved:
             return f"The optimum is proved global: {words}."
         return f"The optimum is the best found; it is proved that {words}."
