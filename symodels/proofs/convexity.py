@@ -27,13 +27,13 @@ from symodels.proofs.findings import (
     shown,
     size_of,
 )
-from symodels.proofs.identities import has_root, is_zero
 from symodels.proofs.normal import ANCHOR, TooLarge, expanded, normal, terms, times
 from symodels.proofs.patience import attempt
 from symodels.proofs.region import Region
 from symodels.proofs.search import FEW_POINTS, POINTS, Test
 from symodels.proofs.signs import POSITIVE, gap, is_strict
 from symodels.proofs.verdict import Step, Verdict
+from symodels.proofs.zeros import has_root, is_zero
 from symodels.symbolic.lowering import lower
 from symodels.symbolic.nodes import Switch
 from symodels.symbolic.printing import Label, partial, text

@@ -17,13 +17,13 @@ from symodels.proofs.cases import Part, cases, each_whole, exact, on_tie, side
 from symodels.proofs.convexity import Convex, Matrix
 from symodels.proofs.domain import obstacle
 from symodels.proofs.findings import Trial, declined, equation, figure, shown
-from symodels.proofs.identities import is_zero
 from symodels.proofs.normal import expanded, times
 from symodels.proofs.patience import ARGUING, attempt
 from symodels.proofs.region import Region
 from symodels.proofs.search import Test
 from symodels.proofs.signs import POSITIVE, gap
 from symodels.proofs.verdict import Step, Verdict
+from symodels.proofs.zeros import is_zero
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.gather import gather
@@ -32,11 +32,19 @@ from symodels.symbolic.printing import Label, text
 
 #: Beyond so many branches the evidence gives their number, and not each one's Hessian.
 _SHOWN_CASES = 4
+_LONG_SUM = 6
 
 
 def is_affine(expr: sp.Expr, xs: Sequence[sp.Symbol]) -> bool:
     slopes = (slope(expr, x) for x in xs)
     return all(k is not None and free(k).isdisjoint(xs) for k in slopes)
+
+
+def _is_long(value: sp.Expr) -> bool:
+    """Whether gathering like terms would multiply out products of long sums."""
+    products = (node.args for node in walk(value) if node.is_Mul)
+    lengths = ([len(sp.Add.make_args(f.as_base_exp()[0])) for f in p] for p in products)
+    return any(sum(length > _LONG_SUM for length in each) > 1 for each in lengths)
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,6 +162,8 @@ class Shape:
 
     @cached_property
     def _gradient(self) -> list[sp.Expr]:
+        if _is_long(self.value):
+            return [diff(self.value, x) for x in self.decisions]
         return Declaration({}, self.value, tuple(self.decisions)).gradient
 
     def _stationary(self) -> Region:
@@ -165,7 +175,11 @@ class Shape:
         return self._hessian_of(self.value, self.region)
 
     def _hessian_of(self, value: sp.Expr, region: Region) -> Convex:
-        hessian = Declaration({}, value, tuple(self.decisions)).hessian
+        xs = self.decisions
+        if _is_long(value):
+            hessian = [[diff(diff(value, x), y) for y in xs] for x in xs]
+        else:
+            hessian = Declaration({}, value, tuple(xs)).hessian
         scaled = [[self.sign * entry for entry in row] for row in hessian]
         return Convex(
             scaled, self.decisions, region, self.name, False, self.normals, self.sign, self.seconds

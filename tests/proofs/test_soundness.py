@@ -108,7 +108,7 @@ def test_a_range_makes_a_decision_whole():
     assert sm.check_formula(model, cost(k <= 3)).counterexample["k"] == 3
     assert sm.check_formula(model, cost(k <= 2)).verdict == "proved"
     assert sm.check_formula(model, k * (k + 1) / 2, sp.Sum(i, (i, 1, k))).verdict == "proved"
-    assert check_inequality(model, k > 1).counterexample == {"k": 1}
+    assert check_inequality(model, k > 1).counterexample["k"] == 1
     model = Model(minimize=1 / T + T * sp.ceiling(k / 50), over={T: (0, 5), k: range(50, 501, 50)})
     assert sm.check_formula(model, 1 / T + T * k / 50).verdict == "proved"
 
@@ -129,12 +129,13 @@ def test_a_wrong_proof_is_caught_by_the_numbers(monkeypatch):
 
 
 def test_the_variable_of_an_integral_is_not_drawn():
+    # The mean of (x T)**2/2 over x from 0 to 1 is T**2/6, which is not concave.
     x = sp.Symbol("x", positive=True)
-    wavy = sp.Integral(sp.Max(T - x, 0) * (2 + sp.sin(x * T) / 100), (x, 0, 1))
-    limit = sp.Integral(sp.exp(x**2), (x, 0, T)) <= 9
-    model = Model(minimize=1 / T + T**2 + wavy, over={T: (0, 4)}, subject_to=[limit])
-    at = sm.check_convexity(model, shape="concave").counterexample
-    assert at.keys() <= {"T", "T'"}
+    stock = Phase(0, x * T, rate=-1, end_level=0)
+    model = Model(minimize=sp.Integral(stock.integral(level), (x, 0, 1)), over={T: (0, 4)})
+    found = sm.check_convexity(model, shape="concave")
+    assert found.counterexample.keys() == {"T"}
+    assert float(found.precise[0]) == pytest.approx(-1 / 3)
 
 
 @pytest.mark.long

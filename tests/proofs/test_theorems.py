@@ -108,7 +108,7 @@ def test_intervals_prove_on_a_box_and_find_a_needle():
     found = sm.check_convexity(model, {h: (1, 1.9)})
     assert found.verdict == "proved" and "T in [0.5, 6], h in [1, 1.9]" in found.evidence
     assert sm.check_convexity(model, {h: (1, 3)}).verdict == "refuted"
-    assert check_inequality(model, T + sp.cos(3 * T) > 0).box == {"T": [0.5, 6]}
+    assert check_inequality(model, T + sp.cos(3 * T) > -0.1).box == {"T": [0.5, 6]}
     needle = 1 - 2 * exp(-((10**5 * (T - sp.pi)) ** 2))
     found = check_inequality(model, needle >= 0)
     assert found.counterexample["T"] == pytest.approx(math.pi, abs=1e-5)

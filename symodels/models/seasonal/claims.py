@@ -231,6 +231,7 @@ def claims() -> Iterator[Claim]:
         _changes,
         lambda printed: _changes(printed, steady=True),
         "with the steady-phase formulas even where the stop or gamma lies outside their range",
+        causes=[{"cause": "local-optimum"}],
     )
     yield Claim("table-2", "The sensitivity of Model A, as changes in percent.", [table])
 

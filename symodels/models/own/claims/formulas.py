@@ -137,7 +137,7 @@ def check_inequality(
     Examples
     --------
     >>> import sympy as sp
-    >>> from symodels import Model, Phase, level
+    >>> from symodels import Model, Phase, check_inequality, level
     >>> T, theta = sp.symbols("T theta", positive=True)
     >>> stock = Phase(0, T, rate=-100 - theta*level, end_level=0)
     >>> model = Model(minimize=(200 + stock.integral(level)) / T, over={T: (0, 10)})

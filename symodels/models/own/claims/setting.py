@@ -79,6 +79,9 @@ class Setting:
 
         used = sp.Tuple(stated.objective, *stated.constraints)
         phases = [phase for phase in stated.phases.values() if usage(used, phase) == 1]
+        # A phase within a sum or an integral has ends that are no part of the region.
+        known = {*self.model.parameters, *self.model.box}
+        phases = [p for p in phases if sp.Tuple(p.start, p.end).free_symbols <= known]
         times = readings(sp.Tuple(*claimed, *assumed), self.model)
         ranges, bounds = self._bounds(spans)
         ranges = {x: self._drawn(x, lo, hi, ranges) for lo, x, hi in times if x.is_Symbol} | ranges
