@@ -11,6 +11,8 @@ from symodels.proofs.normal import expanded, factors, normal, power_of, terms, t
 from symodels.symbolic.gather import gather
 
 _FACTORED_TERMS, _FACTORED_SYMBOLS = 30, 7
+#: exp(n*x) counts as a power of exp(x) up to this n. Polynomials take memory by their degree.
+_DEGREE = 12
 
 
 def cleared(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -46,7 +48,7 @@ def _masked(exprs: Sequence[sp.Expr]) -> tuple[list[sp.Expr], dict[sp.Expr, sp.E
             return node.func(*map(mask, node.args))
         power, atom = sp.S.One, node
         if isinstance(node, sp.exp) and (pair := node.args[0].as_coeff_Mul())[0].is_Integer:
-            power, atom = pair[0], sp.exp(pair[1])
+            power, atom = (pair[0], sp.exp(pair[1])) if abs(pair[0]) <= _DEGREE else (power, atom)
         return masks.setdefault(atom, sp.Dummy()) ** power
 
     return [mask(expr) for expr in exprs], {name: atom for atom, name in masks.items()}

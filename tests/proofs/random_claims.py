@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 import symodels as sm
-from symodels.models.own.claims import check_inequality
 
 T, a, n = sp.symbols("T a n", positive=True)
 x, i = sp.Symbol("x", real=True), sp.Symbol("i", integer=True)
@@ -258,7 +257,7 @@ def trial(seed):
         found = sm.check_formula(model, f.twin.expr, f.expr)
     elif kind in ("positive", "nonnegative"):
         relation = (sp.Gt if kind == "positive" else sp.Ge)(f.expr, 0, evaluate=False)
-        found = check_inequality(model, relation)
+        found = sm.check_inequality(model, relation)
     else:
         found = sm.check_convexity(model, shape=kind)
     if found.verdict == "refuted":

@@ -6,7 +6,6 @@ from proofs.random_claims import trial
 
 import symodels as sm
 from symodels import Model, Phase, level, t
-from symodels.models.own.claims import check_inequality
 from symodels.proofs import identities
 
 T, t1, td, A, h, D, theta, k, Q, m = sp.symbols("T t1 td A h D theta k Q m", positive=True)
@@ -97,7 +96,7 @@ def test_a_level_is_compared_within_its_phase():
     assert at["td"] <= at["t"] <= at["T"]
     idle = Phase(0, T, rate=-level, start_level=1)
     model = Model(minimize=1 / T + idle.integral(level), over={T: (0, 10)})
-    assert check_inequality(model, idle.at(t) >= sp.exp(-T)).verdict == "proved"
+    assert sm.check_inequality(model, idle.at(t) >= sp.exp(-T)).verdict == "proved"
 
 
 def test_a_range_makes_a_decision_whole():
@@ -108,7 +107,7 @@ def test_a_range_makes_a_decision_whole():
     assert sm.check_formula(model, cost(k <= 3)).counterexample["k"] == 3
     assert sm.check_formula(model, cost(k <= 2)).verdict == "proved"
     assert sm.check_formula(model, k * (k + 1) / 2, sp.Sum(i, (i, 1, k))).verdict == "proved"
-    assert check_inequality(model, k > 1).counterexample["k"] == 1
+    assert sm.check_inequality(model, k > 1).counterexample["k"] == 1
     model = Model(minimize=1 / T + T * sp.ceiling(k / 50), over={T: (0, 5), k: range(50, 501, 50)})
     assert sm.check_formula(model, 1 / T + T * k / 50).verdict == "proved"
 

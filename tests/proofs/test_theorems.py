@@ -8,7 +8,6 @@ from sympy import exp, log, sqrt
 
 import symodels as sm
 from symodels import Model, Phase, level, t
-from symodels.models.own.claims import check_inequality
 
 T, t1, td, A, h, D, theta, delta, m = sp.symbols("T t1 td A h D theta delta m", positive=True)
 M, c, p, Ic, Ie, Q = sp.symbols("M c p I_c I_e Q", positive=True)
@@ -34,8 +33,8 @@ def test_the_classical_cycle_and_its_cost():
     assert sm.check_formula(EOQ, best, T, stationary=True).verdict == "proved"
     assert sm.check_formula(EOQ, least, stationary=True).verdict == "proved"
     assert sm.check_formula(EOQ, -least, stationary=True).verdict == "refuted"
-    assert check_inequality(EOQ, EOQ.declaration.objective >= least).verdict == "proved"
-    at = check_inequality(EOQ, EOQ.declaration.objective > least).counterexample
+    assert sm.check_inequality(EOQ, EOQ.declaration.objective >= least).verdict == "proved"
+    at = sm.check_inequality(EOQ, EOQ.declaration.objective > least).counterexample
     assert at["T"] == pytest.approx(math.sqrt(2 * at["A"] / (at["h"] * at["D"])))
 
 
@@ -108,9 +107,9 @@ def test_intervals_prove_on_a_box_and_find_a_needle():
     found = sm.check_convexity(model, {h: (1, 1.9)})
     assert found.verdict == "proved" and "T in [0.5, 6], h in [1, 1.9]" in found.evidence
     assert sm.check_convexity(model, {h: (1, 3)}).verdict == "refuted"
-    assert check_inequality(model, T + sp.cos(3 * T) > -0.1).box == {"T": [0.5, 6]}
+    assert sm.check_inequality(model, T + sp.cos(3 * T) > -0.1).box == {"T": [0.5, 6]}
     needle = 1 - 2 * exp(-((10**5 * (T - sp.pi)) ** 2))
-    found = check_inequality(model, needle >= 0)
+    found = sm.check_inequality(model, needle >= 0)
     assert found.counterexample["T"] == pytest.approx(math.pi, abs=1e-5)
 
 
