@@ -27,7 +27,7 @@ from symodels.symbolic.document import Line, Section
 from symodels.symbolic.facts import Facts
 from symodels.symbolic.folding import standard
 from symodels.symbolic.lowering import lower, plain
-from symodels.symbolic.nodes import Growth, Switch, free, rewrite, substitute
+from symodels.symbolic.nodes import Growth, Int, Switch, free, rewrite, substitute
 from symodels.symbolic.phase import t
 from symodels.symbolic.printing import Chain, Listing
 from symodels.symbolic.products import exact
@@ -175,6 +175,19 @@ class ModelDerivation(Derivation):
         early = ("Values", "Decisions")
         at = max((i for i, section in enumerate(found, 1) if section.heading in early), default=0)
         return [*found[:at], *self.before, *found[at:], *self.after]
+
+    def __repr__(self) -> str:
+        return super().__repr__() + self._advice
+
+    def _repr_markdown_(self) -> str:
+        return self.markdown() + self._advice
+
+    @property
+    def _advice(self) -> str:
+        """A last line on the screen, if SymPy would be slow to evaluate the formulas."""
+        if not any(r.value(name).has(Int) for r in self._regimes for name in r.needed):
+            return ""
+        return "\nFor numbers in Python, use lambdify(): evalf is slow on the open integrals.\n"
 
     def _stock(self, phase: str, number: int) -> sp.FunctionClass:
         return sp.Function(self.user.stocks[phase])

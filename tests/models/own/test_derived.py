@@ -232,7 +232,9 @@ def test_a_uniform_mean_is_an_integral_against_its_density():
     stock = Phase(0, T, -D - theta * level, end_level=0)
     cost = Mean(A + h * stock.integral(level) + c * stock.at(0)) / T
     model = Model(minimize=cost, over={T: (0, 5)}, random={theta: Random("uniform", 0.05, 0.35)})
-    check(model.bind({A: 200, D: 90, h: 3, c: 5}).derive(), {"T": 0.7}, stated=False)
+    derivation = model.bind({A: 200, D: 90, h: 3, c: 5}).derive()
+    check(derivation, {"T": 0.7}, stated=False)
+    assert "lambdify" in str(derivation) and "lambdify" not in derivation.latex()
 
 
 @long
