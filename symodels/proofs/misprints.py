@@ -165,7 +165,7 @@ class _Fit:
                 return u + lo, u + hi
             if lo <= hi:
                 step = (lo + hi) / 2
-            elif count and max(abs(step), 0.1 * abs(moved)) < 0.2 * min(lo - hi, 1):
+            elif count and max(abs(step), 0.1 * abs(moved)) < 0.02 * min(lo - hi, 1):
                 return None  # the figures ask for values too far apart for a bend to reconcile
             step = math.copysign(min(max(abs(step), 1e-7), _LONGEST_STEP), step)
             for moved in (step, step / 2, step / 4):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
@@ -23,8 +24,9 @@ from symodels.proofs.misprints import agrees, slip
 from symodels.proofs.verdict import Step, Verdict
 from symodels.symbolic.chance import Mean
 
-#: So many rows of a table are explained one by one, if no cause explains them all.
-_EXPLAINED_ROWS = 10
+#: So many rows of a table are explained one by one, if no cause explains them all, or as many
+#: as are begun in this time.
+_EXPLAINED_ROWS, _EXPLAINING_SECONDS = 10, 60.0
 #: The time that the rows of a table share for certificates.
 _TABLE_SECONDS = 20.0
 _NO_CAUSE = (
@@ -210,7 +212,11 @@ def _table(rows: list[Row], varied: list[str], notes: list[str]) -> Verdict:
         for row, figures in zip(ordered, shared[0].figures if shared else (), strict=False):
             cells[row] = _recomputed(cells[row], figures)
         summary += f" {_words(shared, '')}" if shared else ""
+        examined, deadline = 0, time.process_time() + _EXPLAINING_SECONDS
         for row in () if shared else off[:_EXPLAINED_ROWS]:
+            if time.process_time() > deadline:
+                break
+            examined += 1
             own, doubt = _explained(row, found[row])
             said[row] += f" {_words(own, doubt)}"
             fields += [cause.fields | {"row": row.label} for cause in own]
@@ -218,8 +224,8 @@ def _table(rows: list[Row], varied: list[str], notes: list[str]) -> Verdict:
                 cells[row] = _recomputed(cells[row], own[0].figures[0])
                 summary += f" For {row.label}, the figures are reproduced if {own[0].words}."
         summary += f" {_NO_CAUSE}" * (not fields)
-        if not shared and len(off) > _EXPLAINED_ROWS:
-            summary += f" Only the first {_EXPLAINED_ROWS} were examined one by one."
+        if not shared and len(off) > examined:
+            summary += f" Only the first {examined} of them were examined one by one."
         details["explanations"] = fields
     elif unsure:
         summary = f"{len(unsure)} of {len(rows)} rows could not be checked; the others match."

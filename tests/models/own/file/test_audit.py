@@ -198,3 +198,21 @@ def test_the_report_opens_with_its_findings_and_keeps_text_as_text(saved, tmp_pa
     assert order == sorted(order)
     assert "\\input{" not in run("derive", path, "--format", "latex").out
     assert "<script" not in sm.load(path)._repr_markdown_().replace("\\<", "")
+
+
+@pytest.mark.long
+def test_a_misprint_is_followed_into_another_regime():
+    problem = sm.load("expiry-and-credit")
+    true = problem.replace(a=2500).solve()
+    assert true.regime != problem.solve().regime
+    figures = {x.name: f"{value:.5g}" for x, value in true.decisions.items()}
+    claims = {"a": {"printed": figures | {"value": f"{true.value:.2f}"}}}
+    found = problem.replace(claims=claims).verify()["a"]
+    assert found.explanations == [{"cause": "parameter", "name": "a", "value": 2500}]
+
+
+def test_a_model_with_no_plan_gets_a_report(saved, tmp_path):
+    path = saved("", ("[parameters]", 'subject_to = ["T >= 6"]\n[parameters]'))
+    done = run("report", path, "-o", tmp_path / "a.html", "--no-certify", "--vary", "h", "--by", 5)
+    assert done.code == 1
+    assert "no optimum: it is infeasible" in (tmp_path / "a.html").read_text("utf-8")
