@@ -104,7 +104,8 @@ def _level(key: str, fineness: int, packed: bytes) -> Array:
     first = rate.over({"level": np.where(known == 0, 1e-30, known)}, given)[0]
     given[_SHARE.name], sign = np.sign(first), np.sign(first * span)
     found = np.where(sign == 0, known, np.nan)
-    live = np.flatnonzero(np.abs(sign) == 1)
+    beside = rate.over({"level": known + sign * 1e-9 * np.abs(first * span)}, given)[0]
+    live = np.flatnonzero((np.abs(sign) == 1) & ~np.isnan(beside))
     far = np.abs(first * span)[live]
     lo, hi = np.zeros(len(live)), np.full(len(live), np.inf)
     for _ in range(200):
@@ -118,7 +119,7 @@ def _level(key: str, fineness: int, packed: bytes) -> Array:
         lo, hi = np.where(step >= 0, far, lo), np.where(step >= 0, hi, far)
         hit = np.abs(left) <= 1e-9 * np.abs(span[live])
         hit = (hit | (np.abs(step) <= 1e-15 * np.abs(there))) & np.isfinite(step)
-        stuck = hi - lo <= 2e-16 * (np.abs(known[live]) + lo)
+        stuck = hi - lo <= 2e-16 * (np.abs(known[live]) + lo) + 1e-30
         found[live[stuck]] = there[stuck]
         found[live[hit]] = (there + sign[live] * step)[hit]
         far = np.where((lo < far + step) & (far + step < hi), far + step, (lo + hi) / 2)
@@ -127,12 +128,16 @@ def _level(key: str, fineness: int, packed: bytes) -> Array:
     return found
 
 
+def _order(which: Which) -> int:
+    return len(which) - (flows.TOTAL in which)
+
+
 def path(key: str, which: Which, rule: Rule, *numbers: Any) -> Array:
     _ASKED[key].add(which)
     shape, packed = _packed(numbers)
     # For one plan, the calls cost far more than the arithmetic, so all that may be needed is done.
-    most = max(len(which), 2 * (np.prod(shape) < 200))
-    wanted = tuple(sorted(asked for asked in _ASKED[key] if len(asked) <= most))
+    most = max(_order(which), 2 * (np.prod(shape) < 200))
+    wanted = tuple(sorted(asked for asked in _ASKED[key] if _order(asked) <= most))
     return _path(key, wanted, _STEPS[min(rule.level, 5)], packed)[which].reshape(shape)
 
 
@@ -141,8 +146,9 @@ def _equations(key: str, wanted: tuple[Which, ...]) -> tuple[list[Which], Kernel
     """The sensitivity equations over the share of the time that has passed."""
     system, t, since = KNOWN[key], rates.t, flows.SINCE
     # Stages of a step overshoot an empty stock, even where the level itself does not.
-    rate = substitute(flows.emptied(system.formulas[0]), {t: _SHARE * t + _REST * since})
-    found = flows.sensitivity_equations((t - since) * rate, flows.variables(system), wanted)
+    now = {t: _SHARE * t + _REST * since}
+    rate, *total = ((t - since) * substitute(flows.emptied(f), now) for f in system.formulas)
+    found = flows.sensitivity_equations(rate, flows.variables(system), wanted, *total)
     return list(found), Kernel(list(found.values()))
 
 

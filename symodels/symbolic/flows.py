@@ -35,17 +35,19 @@ from symodels.symbolic.rates import brief, level, t
 
 #: A level is `KNOWN` at the time `SINCE`. No name of a user's symbol ends in a space.
 SINCE, KNOWN = sp.Symbol("t_0 ", real=True), sp.Symbol("I_0 ", real=True)
+TOTAL = -1
 
 
 class Flow(Solution):
     """A level: the numbers are its time, `SINCE`, `KNOWN` and the rate's parameters.
 
-    `which` lists the positions in `variables` of those that it is differentiated in.
+    `which` lists the positions in `variables` of those that it is differentiated in. After
+    `TOTAL`, it is not the level but the integral since `SINCE` of the equations' second formula.
     """
 
     def __new__(cls, system: Equations, which: sp.Tuple, *numbers: sp.Expr) -> sp.Expr:
-        if not which and numbers[0] == numbers[1]:
-            return numbers[2]
+        if tuple(which) in ((), (TOTAL,)) and numbers[0] == numbers[1]:
+            return sp.S.Zero if which else numbers[2]
         return super().__new__(cls, system, which, *numbers)
 
     @property
@@ -69,8 +71,9 @@ class Flow(Solution):
         return self.func(system, which, since, time, target, *rest)
 
     def _shown(self) -> sp.Expr:
-        call = sp.Function(self.equations.name)(self.args[2])
-        by = [variables(self.equations)[i] for i in self.args[1]]
+        name = self.equations.name + "_total" * (TOTAL in self.args[1])
+        call = sp.Function(name)(self.args[2])
+        by = [variables(self.equations)[i] for i in self.args[1] if i != TOTAL]
         if not by:
             return call
         order, names = str(len(by)) * (len(by) > 1), [x.name.strip() for x in by]
@@ -113,8 +116,9 @@ class Path(Flow):
         if position > 3:
             return Path(system, sp.Tuple(*sorted((*which, position - 4))), *numbers)
         own = (t, *variables(system))
-        change = substitute(self.rate, {level: Path(system, sp.Tuple(), *own)})
-        for i in which:
+        total = TOTAL in which
+        change = substitute(system.formulas[total], {level: Path(system, sp.Tuple(), *own)})
+        for i in which[total:]:
             change = diff(change, own[i + 1])
         return substitute(change, self.values)
 
@@ -142,7 +146,7 @@ def emptied(rate: sp.Expr) -> sp.Expr:
         rough = node.is_Pow and node.base == level and not node.exp.is_Integer
         return Switch(-level, node, 0) if rough else None
 
-    return rewrite(rate, rule)
+    return rate if -level in guards(rate, level) else rewrite(rate, rule)
 
 
 def flow(
@@ -253,10 +257,15 @@ def state(which: tuple[int, ...]) -> sp.Symbol:
 
 
 def sensitivity_equations(
-    change: sp.Expr, by: tuple[sp.Symbol, ...], wanted: Iterable[tuple[int, ...]]
+    change: sp.Expr,
+    by: tuple[sp.Symbol, ...],
+    wanted: Iterable[tuple[int, ...]],
+    integrand: sp.Expr | None = None,
 ) -> dict[tuple[int, ...], sp.Expr]:
     """How fast each wanted `state` changes, and each that those need, if the level has `change`."""
     found: dict[tuple[int, ...], sp.Expr] = {(): change}
+    if integrand is not None:
+        found[TOTAL,] = integrand
 
     def derive(which: tuple[int, ...]) -> None:
         for i in range(len(which)):

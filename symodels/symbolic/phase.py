@@ -147,6 +147,8 @@ class Phase:
         u = Clock.of(self, "u")
         integrand = expression(integrand, "the integrand")
         self._require_ours(integrand)
+        if not self.has_formula and integrand == self.rate and self.known_level != 0:
+            integrand = emptied(integrand)  # as the level itself was found
         lo = self.start if start is None else expression(start, "start")
         hi = self.end if end is None else expression(end, "end")
         values = {t: u, level: self.at(u)} if integrand.has(level) else {t: u}

@@ -12,7 +12,7 @@ import sympy as sp
 from symodels.errors import InputError
 from symodels.models.own.always import as_span
 from symodels.models.own.uncertain import Random
-from symodels.symbolic import cuts, flows
+from symodels.symbolic import courses, cuts, flows
 from symodels.symbolic.chance import NARROW, Law, Mean, average
 from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.lowering import lower, unevaluated
@@ -83,8 +83,10 @@ class Treatment:
             return expr
         f = self.averaged(expr)
         if not self.is_fuzzy(f):
-            return f
+            return f if printed else courses.accumulated(f)
         lows, highs = (self.candidates(f, sign) for sign in (-1, 1))
+        if not printed:
+            lows, highs = ([*map(courses.accumulated, side)] for side in (lows, highs))
         return cuts.defuzzified(lows, highs, self.method, self.linear, printed)
 
     def relation(self, constraint: sp.Rel, printed: bool) -> sp.Rel:
@@ -132,7 +134,7 @@ def _averaged(
 
     f = lower(expr, inner)
     if f.has(flows.Flow):
-        f = flows.over_the_level(flows.stepwise(f) if stepwise else f)
+        f = courses.over_the_level(flows.stepwise(f) if stepwise else f)
     return rewrite(f, rule)
 
 
