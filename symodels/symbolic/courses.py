@@ -77,6 +77,7 @@ def _accumulated(f: sp.Expr, stock: Flow, lo: sp.Expr, hi: sp.Expr) -> sp.Expr |
         for x, value in stock.values.items()
         if value in names and x in stock.equations.others
     }
+    f = f if given[KNOWN] == 0 else emptied(f)
     system = Equations(stock.equations.name, [stock.rate, substitute(f, names)], [level, t])
     numbers = [given[x] for x in variables(system)]
     first, last = (Path(system, sp.Tuple(TOTAL), end, *numbers) for end in (lo, hi))
