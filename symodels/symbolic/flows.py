@@ -17,12 +17,10 @@ from symodels.symbolic.computed import Equations, Solution
 from symodels.symbolic.lowering import lower, unevaluated
 from symodels.symbolic.nodes import (
     Computed,
-    Int,
     Node,
     Switch,
     free,
     guards,
-    measure,
     on_side,
     rewrite,
     root,
@@ -213,31 +211,6 @@ def _pieces(
 
 def flows(expr: sp.Basic) -> list[Flow]:
     return [node for node in walk(expr) if isinstance(node, Flow)]
-
-
-def over_the_level(expr: sp.Expr) -> sp.Expr:
-    """The working form, with each integral of a `Level` over time as one over the level."""
-
-    def rule(node: sp.Basic) -> sp.Expr | None:
-        if not isinstance(node, Int):
-            return None
-        f, x, lo, hi = node.args
-        found = [n for n in flows(f) if x in free(n)]
-        if len(found) != 1 or not isinstance(stock := found[0], Level) or measure(f)[0]:
-            return None
-        y = sp.Dummy(real=True)
-        f = f.xreplace({stock: y})
-        if stock.args[2] != x or x in free(sp.Tuple(*stock.args[3:])) or guards(f, x):
-            return None
-        values = {**stock.values, level: y}
-        time = substitute(SINCE + duration(stock.rate, KNOWN, level), values)
-        f = substitute(f, {x: time}) / substitute(stock.rate, values)
-        first, last = (substitute(stock, {x: end}) for end in (lo, hi))
-        if hi == values[SINCE]:
-            return -lower(unevaluated(f, y, last, first))
-        return lower(unevaluated(f, y, first, last))
-
-    return rewrite(expr, rule)
 
 
 def stepwise(expr: sp.Expr) -> sp.Expr:

@@ -13,7 +13,7 @@ from sympy.core.function import AppliedUndef
 from symodels.models.own.derived import means
 from symodels.models.own.naming import Names, mentioned
 from symodels.models.own.treatment import Treatment
-from symodels.symbolic import flows, printing, sealed
+from symodels.symbolic import courses, flows, printing, sealed
 from symodels.symbolic.chance import Mean
 from symodels.symbolic.closed import Closed, Closer
 from symodels.symbolic.compact import compact
@@ -172,7 +172,7 @@ class Sheet:
             return means.written_out(node.args[0], self.treatment.laws) if is_mean else None
 
         found = lower(expr)
-        found = flows.over_the_level(found) if found.has(flows.Flow) else found
+        found = courses.over_the_level(found) if found.has(flows.Flow) else found
         closed = self.closer(rewrite(found, mean) if found.has(Mean) else found, facts)
         if found.has(Mean) and closed.expr.has(sp.erf):
             return closed._replace(
