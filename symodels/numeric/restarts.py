@@ -94,8 +94,22 @@ def _across(search: Searching, best: Candidate) -> list[Start]:
     left, right = np.hstack([edge, values[:, :-1]]), np.hstack([values[:, 1:], edge])
     inner, outer = np.where(outward > 0, left, right), np.where(outward > 0, right, left)
     dips = np.flatnonzero((values < inner - slack) & (values <= outer) & (outward != 0))
+    if len(bent := dips[(x[dips] != lines.reshape(-1, n)[dips]).any(axis=1)]):
+        dips = np.setdiff1d(dips, bent[_slides_to(search, best, x[bent])])
     if not len(dips):
         return []
     merit = np.add(*piece.take(dips).doubtful_value(x[dips]))
     dips = dips[np.argsort(merit, kind="stable")[: 16 + 3 * n]]
     return search.starts_at(choice[dips], x[dips])
+
+
+def _slides_to(search: Searching, best: Candidate, x: Array) -> Array:
+    """Whether the straight way from each point to the best is feasible, and falls throughout.
+
+    An axis that is bent back onto a constraint shows a dip where there is no valley.
+    """
+    shares = np.append([0, 1e-3, 1e-2], np.linspace(0.05, 1, 20))[:, None, None]
+    way = (x + shares * (best.x - x)).reshape(-1, x.shape[1])
+    piece, placed, _ = search.placed(np.tile(np.array(best.choice, float), (len(way), 1)), way)
+    values = np.where((placed == way).all(axis=1), piece.value(way), np.nan)
+    return (np.diff(values.reshape(len(shares), -1), axis=0) < 0).all(axis=0)

@@ -43,7 +43,9 @@ def own(bench):
         for row in rows
     ]
     ours, found, theirs, expected = zip(*pairs, strict=True)
-    agree(found, expected, 1e-5)
+    # At SciPy's default tolerance the peer may stop a little short. It must never do better.
+    agree(found, expected, 1e-3)
+    agree(found, np.maximum(found, expected), 1e-10)
     yield faster("`carbon-and-preservation`, new numbers", ours, peer, theirs, 1)
 
     runs = [bench.timed(sm.solve_many, problem, table) for _ in range(bench.size(3, 1))]
