@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from symodels.numeric.checks import LIMITS
+from symodels.numeric.kernel import Kernel
 from symodels.numeric.point import measures, violations
 from symodels.numeric.program import Piece
 from symodels.numeric.runtime import Array
@@ -20,6 +21,8 @@ from symodels.numeric.runtime import Array
 _STEPS = 60
 #: The multiples of Newton's step that are tried. Long ones cross the flat slopes of 1/x.
 _STRIDES = np.array([1 / 16, 1 / 3, 1, 2.5, 10])
+#: More of them save steps, which pays where a value costs next to nothing.
+_FINE_STRIDES = np.array([1 / 16, 1 / 4, 1 / 2, 3 / 4, 1, 1.4, 2, 3, 5, 10])
 #: The entries of the rows' gradients, or of the Hessians, that are held at a time.
 _ENTRIES = 1_000_000
 
@@ -307,8 +310,12 @@ class _Newton:
         to_bound = np.where(move != 0, (edge - x) / move, np.inf)
         # A little past the first obstacle, so that the point is put back exactly on it.
         blocked = np.minimum(to_row.min(axis=1, initial=np.inf), to_bound.min(axis=1)) * (1 + 1e-9)
-        strides = np.empty((len(x), len(_STRIDES) + 1))
-        strides[:, 1:], strides[:, 0] = _STRIDES, np.where(blocked < _STRIDES[-1], blocked, 1 / 256)
+        cheap = (
+            not (piece.program.depth or piece.program.moments) and x.shape[1] + rise.shape[1] < 12
+        )
+        usual = _FINE_STRIDES if cheap and piece.program.compiler is Kernel else _STRIDES
+        strides = np.empty((len(x), len(usual) + 1))
+        strides[:, 1:], strides[:, 0] = usual, np.where(blocked < usual[-1], blocked, 1 / 256)
         strides.sort(axis=1)
         sure = self.sure | self.done
         whole = sure | self.closing
