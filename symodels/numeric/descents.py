@@ -94,7 +94,7 @@ def restore(
     The rows that are `held` count as equations. Moves are least in units of `scale`, and end
     once a point is near `enough`.
     """
-    x, distance, live = x.copy(), np.zeros(len(x)), np.arange(len(x))
+    x, distance, live = x.copy("K"), np.zeros(len(x)), np.arange(len(x))
     if not len(piece.program.rows[:rows]):
         return x, distance
     here, kept = x, np.zeros((len(x), 1), dtype=bool)

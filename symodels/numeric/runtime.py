@@ -38,7 +38,7 @@ def growth(n: int, k: Any, z: Any) -> Any:
     if np.ndim(x) == 0:
         return z**n * (_series(n, float(x)) if abs(x) < 1 else _remainder(n, x))
     small = np.abs(x) < 1
-    if small.all():
+    if np.count_nonzero(small) == small.size:
         return z**n * _series(n, x)
     ratio = _remainder(n, x)
     ratio[small] = _series(n, x[small])
@@ -55,9 +55,10 @@ def _remainder(n: int, x: Any) -> Any:
 
 def _series(n: int, x: Any) -> Any:
     """`_remainder` by its own series, for `x` within 1 of 0."""
-    last, *others = terms = _inverse_factorials(n)
+    terms = _inverse_factorials(n)
     if isinstance(x, np.ndarray) and x.size < 200:
         return np.vander(x.ravel(), len(terms)).dot(terms).reshape(x.shape)
+    last, *others = terms.tolist()
     total = last + 0.0 * x
     for term in others:
         total *= x
@@ -66,8 +67,8 @@ def _series(n: int, x: Any) -> Any:
 
 
 @cache
-def _inverse_factorials(n: int) -> list[float]:
-    return [1 / math.factorial(j) for j in range(n + 17, n - 1, -1)]
+def _inverse_factorials(n: int) -> Array:
+    return np.array([1 / math.factorial(j) for j in range(n + 17, n - 1, -1)])
 
 
 def primitive(q: Any, z: Any) -> Any:
