@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from functools import lru_cache
@@ -80,7 +81,7 @@ def _root(key: str, fineness: int, packed: bytes) -> Array:
 def level(key: str, which: Which, rule: Rule, time: Any, since: Any, *numbers: Any) -> Array:
     shape, packed = _packed((time - since, *numbers))
     # Only graded nodes follow a level that nears an equilibrium.
-    least = 3 if np.prod(shape) < _MANY else 0
+    least = 3 if math.prod(shape) < _MANY else 0
     return _level(key, max(rule.level, least), packed).reshape(shape)
 
 
@@ -136,7 +137,7 @@ def path(key: str, which: Which, rule: Rule, *numbers: Any) -> Array:
     _ASKED[key].add(which)
     shape, packed = _packed(numbers)
     # For one plan, the calls cost far more than the arithmetic, so all that may be needed is done.
-    most = max(_order(which), 2 * (np.prod(shape) < 200))
+    most = max(_order(which), 2 if math.prod(shape) < 200 else 0)
     wanted = tuple(sorted(asked for asked in _ASKED[key] if _order(asked) <= most))
     return _path(key, wanted, _STEPS[min(rule.level, 5)], packed)[which].reshape(shape)
 

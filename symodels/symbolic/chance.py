@@ -87,7 +87,7 @@ class Law(NamedTuple):
         if self.kind == "triangular":
             m = self.args[1]
             ramps = [(m - a, a, m - a), (b - m, b, m - b)]
-            return [(width / (b - a), *place, _Power(2)) for width, *place in ramps if width != 0]
+            return [(w / (b - a), end, way, _Power(2)) for w, end, way in ramps if w != 0]
         if self.kind == "uniform":
             return [(one, a, b - a, _Power(1))]
         if self.kind == "normal":

@@ -203,7 +203,7 @@ def bind(f: sp.Expr, x: sp.Symbol, lo: sp.Expr, hi: sp.Expr) -> sp.Expr:
 
     Equal integrals thus compare equal, add up and are computed once.
     """
-    if lo == hi:
+    if lo == hi or f == 0:
         return sp.S.Zero
     constant, f = split(f, x)
     if f == 1:

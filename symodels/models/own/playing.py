@@ -46,7 +46,7 @@ def play(
     for x, span in players.follow.box.items():  # rounding may have left it just outside
         lo, hi = span.ends(x, players.numbers(best.plan))
         result.decisions[x] = min(max(result.decisions[x], lo), hi)
-    *outputs, (_, theirs) = result.outputs.items()
+    *reported, (_, theirs) = result.outputs.items()
     multipliers = dict.fromkeys(players.lead.labels, 0.0)
     for label, weight in zip(players.lead.labels, point.multipliers.tolist(), strict=False):
         multipliers[label] += weight
@@ -58,7 +58,7 @@ def play(
     result = replace(
         result,
         decisions=BySymbol({x: result.decisions[x] for x in model.choices}),
-        outputs=dict(outputs),
+        outputs=dict(reported),
         multipliers=multipliers,
         regime=" and ".join(filter(None, [result.regime, reply.regime])) or None,
         regimes=[],
@@ -133,7 +133,7 @@ def _judged(result: ModelResult, game: Game, best: Outcome, reply: ModelResult) 
 
 def _agrees(reply: ModelResult, result: ModelResult) -> bool:
     pairs = [(float(value), float(result.decisions[x])) for x, value in reply.decisions.items()]
-    return bool(np.allclose(*np.transpose(pairs), rtol=1e-4, atol=1e-9))
+    return all(np.isclose(a, b, rtol=1e-4, atol=1e-9) for a, b in pairs)
 
 
 def _remarks(game: Game, best: Outcome, reply: ModelResult, others: list[Optimum]) -> Iterator[str]:

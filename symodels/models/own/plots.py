@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy as sp
@@ -110,7 +110,10 @@ def plot_reply(result: ModelResult, ax: Axes | None = None) -> Axes:
     relative = len(decisions) > 1 and all(decisions.values())
     for i, (name, best) in enumerate(decisions.items()):
         y = np.array([move.reply.named()[name] if move else np.nan for move in moves], float)
-        style = {"color": PALETTE[i % len(PALETTE)], "label": f"{literal(name)}: {best:.6g}"}
+        style: dict[str, Any] = {
+            "color": PALETTE[i % len(PALETTE)],
+            "label": f"{literal(name)}: {best:.6g}",
+        }
         ax.plot(x, 100 * y / best if relative else y, ".", **style)
         mark_best(ax, float(result.decisions[symbol]), 100 if relative else best, "")
     if relative:

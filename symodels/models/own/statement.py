@@ -47,6 +47,7 @@ class _OverCuts(Compiled):
 class Statement:
     """All of `Model` that needs no solver. `Model` describes the arguments."""
 
+    stated: Declaration
     # Older pickles lack these.
     definitions: Mapping[str, sp.Expr] = MappingProxyType({})
     random: Mapping[sp.Symbol, Random] = MappingProxyType({})

@@ -53,10 +53,10 @@ class TreatedResult(ModelResult):
         for player in self.model.players:
             phases, before = player.stated.phases, {*seen}
             try:
-                for name, *curve in ModelResult.curves(replace(self, model=player), points):
+                for name, x, y in ModelResult.curves(replace(self, model=player), points):
                     if phases[name].serial not in before:
                         seen.add(phases[name].serial)
-                        yield name, *curve
+                        yield name, x, y
             except InputError as error:
                 refusals.append(error)
         if len(refusals) == len(self.model.players):

@@ -173,8 +173,10 @@ def optimum(
                 raise
             reasons = [*levels.troubles(model, numbers), *[_TAILS] * bool(treatment.laws)]
             raise InputError(" ".join([str(error), *reasons])) from None
-        plans = [o.decisions for o in (result, *result.local_optima[:3]) if o.decisions]
-        plans = [{x.name: float(v) for x, v in (numbers | plan).items()} for plan in plans]
+        found = [result.decisions, *(other.decisions for other in result.local_optima[:3])]
+        plans: list[extremes.Values] = [
+            {x.name: float(v) for x, v in (numbers | plan).items()} for plan in found if plan
+        ]
         revised, resolved = extremes.extended(treatment, fs, plans, earlier)
         earlier += plans
         endless = result.value is not None and _is_cut_short(result, revised)
@@ -193,8 +195,8 @@ def optimum(
         )
     if not resolved and result.value is not None:
         return result.doubted("The extremes over the cuts of the fuzzy parameters did not settle.")
-    if result.status != "optimal" and (reasons := " ".join(levels.troubles(model, numbers))):
-        message = f"{result.message} {reasons}"
+    if result.status != "optimal" and (causes := " ".join(levels.troubles(model, numbers))):
+        message = f"{result.message} {causes}"
         warnings = [message if w == result.message else w for w in result.warnings]
         return replace(result, message=message, warnings=warnings)
     return result
@@ -258,31 +260,44 @@ def evaluate(model: Statement, values: Given, truncate: int | None) -> float:
         reading.require_values([*model.parameters, *model.box], given, unused)
         numbers = _floats(given)
         if model.follower and not {*model.follower.box} <= {*given}:
-            model = (
-                optimum(
-                    model, {x: given[x] for x in given if x not in model.choices}, None, truncate
-                ).model
-                if model.treatment.fuzzy
-                else model
-            )
-            [moves] = Players(model, numbers, truncate).answers(
-                [{x.name: numbers[x] for x in model.box}]
-            )
-            if not moves:
-                raise InputError("the follower has no best reply to this plan.")
-            named = moves[0].reply.named()
-            numbers |= {x: float(named[x.name]) for x in model.choices}
-            given = dict(numbers)
-        treatment = replace(model.treatment, stepwise=levels.settles(model, numbers))
-        fs = extremes.fuzzy_figures(model.under(treatment), truncate, False)
-        plan = {x.name: value for x, value in numbers.items()}
-        model = model.under(extremes.extended(treatment, fs, [plan])[0])
+            given = numbers = _answered(model, numbers, truncate)
+        model = _fitted(model, numbers, truncate)
     return Statement.evaluate(model, given, truncate=truncate)
+
+
+def _fitted(
+    model: Statement, numbers: Mapping[sp.Symbol, float], truncate: int | None
+) -> Statement:
+    """The model with the treatment that one plan needs."""
+    treatment = replace(model.treatment, stepwise=levels.settles(model, numbers))
+    fs = extremes.fuzzy_figures(model.under(treatment), truncate, False)
+    plan = {x.name: value for x, value in numbers.items()}
+    return model.under(extremes.extended(treatment, fs, [plan])[0])
+
+
+def _answered(
+    model: Statement, numbers: Mapping[sp.Symbol, float], truncate: int | None
+) -> dict[sp.Symbol, float]:
+    """The numbers of a leader's plan, with those of the follower's best reply."""
+    plan = {x.name: numbers[x] for x in model.box}
+    found = dict(numbers)
+    if model.treatment.fuzzy:
+        guess = extremes.promising(model, numbers)[0]
+        found = {x: guess[x.name] for x in model.choices} | found
+    fitted = _fitted(model, found, truncate)
+    for _ in range(_ROUNDS):
+        [moves] = Players(model := fitted, numbers, truncate).answers([plan])
+        if not moves:
+            raise InputError("the follower has no best reply to this plan.")
+        found |= {x: float(moves[0].reply.named()[x.name]) for x in model.choices}
+        if (fitted := _fitted(model, found, truncate)) is model:
+            break
+    return found
 
 
 def slopes(result: ModelResult, speeds: Mapping[str, Any]) -> dict[str, float]:
     """`Problem.slopes`. A fuzzy or random value among the `speeds` is scaled as a whole."""
-    model, moving = result.model, {}
+    model, moving = result.model, dict[str, float]()
     parts = {x.name: law.args for x, law in model.treatment.laws}
     parts |= {x.name: numbers for x, numbers in model.treatment.fuzzy}
     for name, value in speeds.items():

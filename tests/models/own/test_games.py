@@ -173,3 +173,7 @@ def test_mistakes_are_named():
         Model(minimize=z * x, over={z: (0, 1)}, follower=chain())
     with pytest.raises(InputError, match="y is a decision"):
         chain().solve({a: 200, y: 3})
+
+
+def test_a_plan_is_priced_under_the_reply_to_fuzzy_demand():
+    assert chain().evaluate({a: Fuzzy(180, 200, 240), x: 20}) == pytest.approx(10 * (205 - 80) / 2)
