@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from symodels.catalog import CLASSES
-from symodels.catalog.loading import load
+from symodels.catalog.loading import load_with
 from symodels.errors import InputError, excerpt, suggestion
 from symodels.files.disk import replacing
 from symodels.files.examples import examples
@@ -45,6 +45,17 @@ def is_file(model: Any) -> bool:
     return os.path.exists(model) or Path(model).suffix != "" or model in examples()
 
 
+def own_problem(file: str | os.PathLike[str], settings: Iterable[str] = ()) -> Any:
+    """The problem of a model file. The file of a built-in model has no claims of its own."""
+    problem = load_with(os.fspath(file), settings)
+    if not hasattr(problem, "verify"):
+        raise InputError(
+            f'{os.fspath(file)}: only a file with model = "own" has claims. For the paper behind '
+            f"this model, verify {problem.model}."
+        )
+    return problem
+
+
 def verify(
     model: Any = None,
     claims: str | Iterable[str] | None = None,
@@ -71,7 +82,7 @@ def verify(
     'proved'
     """
     if is_file(model):
-        model = load(model)
+        model = own_problem(model)
     if hasattr(model, "verify"):
         return model.verify(claims)
     models = list(PAPERS) if model is None else [getattr(model, "model", model)]

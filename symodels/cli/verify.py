@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from symodels.cli.common import Json, Settings, open_problem, print_json
+from symodels.cli.common import Json, Settings, print_json
 from symodels.errors import InputError
 
 
@@ -45,7 +45,9 @@ def verify(
         raise InputError("--pages writes whole audits; leave out --claim.")
     if pages and pages.exists() and not pages.is_dir():
         raise InputError(f"--pages: {pages} is a file; name a folder.")
-    subject = open_problem(model, settings) if model and audits.is_file(model) else model
+    subject = (
+        audits.own_problem(model, settings or []) if model and audits.is_file(model) else model
+    )
     is_own = hasattr(subject, "verify")
     if is_own and pages:
         raise InputError("--pages is for the built-in papers. For a file, use symodels report.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import re
 from collections.abc import Sequence
 from xml.etree.ElementTree import tostring
 
@@ -16,6 +17,9 @@ from symodels.symbolic.printing import latex
 
 def mathml(source: str) -> str:
     """Our own LaTeX as a ``math`` element."""
+    # The converter does not know the environment in which `layout.stacked` puts rows.
+    source = re.sub(r"(\\begin\{aligned\}|\\\\)\s*&", r"\1", source)
+    source = source.replace("begin{aligned}", "begin{array}{l}").replace("{aligned}", "{array}")
     root = convert_to_element(source)
     root.attrib = {"displaystyle": "true"}
     for node in root.iter():

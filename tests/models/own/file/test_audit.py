@@ -157,6 +157,7 @@ def test_a_bad_table(saved, tmp_path, text, words):
 
 
 def test_verify_needs_claims_and_knows_their_ids(saved):
+    assert "verify rolling-eoq" in run("verify", "rolling-example2").err
     assert "it has no claims" in run("verify", saved()).err
     assert "Did you mean 'level'" in run("verify", "price-and-quality", "--claim", "levl").err
 

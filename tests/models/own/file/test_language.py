@@ -11,6 +11,7 @@ from scipy.integrate import quad
 import symodels as sm
 from symodels.files.examples import examples
 from symodels.models.own.file.display import typeset
+from symodels.report.mathml import mathml
 from symodels.symbolic.grammar import parse_model, unparse
 
 WORDS = re.split(
@@ -129,3 +130,9 @@ def test_python_is_no_formula(loaded, formula):
 def test_typesetting_keeps_the_order_and_the_brackets():
     found = typeset(parse_model("z - (b - a)*2/(T + 1) + (-x)^2"))
     assert found == r"z - \frac{(b - a) \cdot 2}{T + 1} + {(- x)}^{2}"
+
+
+def test_a_long_formula_is_broken_into_rows(loaded):
+    problem = loaded(f'out = "{" + ".join(f"{i}*theta*T^{i}" for i in range(1, 15))}"')
+    found = mathml(problem.as_typed()["Outputs"][-1].formula)
+    assert (found.count("<mtr>") > 1, "&amp;" in found) == (True, False)
