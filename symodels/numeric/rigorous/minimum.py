@@ -23,7 +23,7 @@ from symodels.numeric.rigorous.functions import inverse
 from symodels.numeric.rigorous.intervals import JUMP, UNDEFINED, Interval, exact
 from symodels.numeric.rigorous.proving import obstacle
 from symodels.numeric.rigorous.scope import OutOfTime
-from symodels.numeric.rigorous.shaping import divisors, shaped, times
+from symodels.numeric.rigorous.shaping import divisors, shaped, times, uncancelled
 from symodels.numeric.rigorous.task import Boxes, Declined, Domain, Task, enclose
 from symodels.numeric.runtime import Array
 from symodels.progress import Work, progress
@@ -91,8 +91,10 @@ class _Part:
 
     def __init__(self, case: Case, deadline: float) -> None:
         self.case, domain = case, case.domain
-        self.stated = Task([case.objective], replace(domain, gaps=(), equations=()), deadline)
-        target, self.length = shaped(case.objective, domain.numbers), sp.S.One
+        small = [x for x, (lo, hi) in domain.box.items() if lo <= 1e-3 and hi >= -1e-3]
+        small += [x for x, value in domain.numbers.items() if 0 < abs(value) <= 1e-3]
+        target, self.length = uncancelled(shaped(case.objective, domain.numbers), small), sp.S.One
+        self.stated = Task([target], replace(domain, gaps=(), equations=()), deadline)
         whole = self.stated.scope(self.stated.box, 1e-3)
         for base, count in divisors(target).items():
             plain = not depth(base) and not any(isinstance(node, Switch) for node in walk(base))

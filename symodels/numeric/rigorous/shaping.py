@@ -9,6 +9,7 @@ import sympy as sp
 
 from symodels.symbolic.lowering import surveyed
 from symodels.symbolic.nodes import (
+    Growth,
     Int,
     Primitive,
     Switch,
@@ -229,6 +230,27 @@ def divisors(expr: sp.Expr) -> dict[sp.Expr, int]:
         for base, n in divisors(part).items():
             found[base] = found.get(base, 0) + n if expr.is_Mul else max(found.get(base, 0), n)
     return found
+
+
+def uncancelled(expr: sp.Expr, small: Collection[sp.Symbol]) -> sp.Expr:
+    """A paper's ``(exp(k*T) - 1 - k*T)/k**2`` as a `Growth`, for each `k` that may be near 0.
+
+    The result is also defined at ``k = 0``, by its limit.
+    """
+    for k in small:
+        if order := divisors(expr).get(k, 0):
+
+            def rule(node: sp.Basic, k: sp.Symbol = k, n: int = order) -> sp.Expr | None:
+                arg = sp.factor_terms(node.args[0]) if isinstance(node, sp.exp) else sp.S.One
+                if k not in sp.Mul.make_args(arg):
+                    return None
+                series = (arg**j / sp.factorial(j) for j in range(n))
+                return sp.Add(*series, k**n * Growth(n, k, arg / k))
+
+            if order <= 4 and (opened := rewrite(expr, rule)) != expr:
+                opened = sp.expand_mul(opened)
+                expr = opened if divisors(opened).get(k, 0) < order else expr
+    return expr
 
 
 def times(expr: sp.Expr, base: sp.Expr) -> sp.Expr:

@@ -55,6 +55,13 @@ def test_a_rate_that_tends_to_zero(rate):
     assert_proved(eoq(theta).solve({theta: rate}, certify=AMPLE), 400 + 200 * rate / 3)
 
 
+def test_a_closed_form_that_cancels_as_its_rate_tends_to_zero():
+    cost = (200 + 400 * (sp.exp(theta * T) - 1 - theta * T) / theta**2) / T
+    assert_proved(
+        Model(minimize=cost, over={T: (0, 5)}).solve({theta: 1e-7}, certify=AMPLE), 400 + 2e-5 / 3
+    )
+
+
 @pytest.mark.parametrize("end", [10, None])
 def test_two_times_in_order_with_or_without_an_end(end):
     assert_proved(backlog(end).solve(certify=AMPLE), 400 * math.sqrt(12 / 16))
