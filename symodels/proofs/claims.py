@@ -47,6 +47,6 @@ def together(checks: Sequence[Check]) -> Verdict:
     checked = [CHECKED] * any(found.summary.endswith(CHECKED) for found in alike)
     return replace(
         weakest,
-        summary=" ".join([*said, *checked]),
+        summary=" ".join(filter(None, [*said, *checked])),
         steps=[step for found in verdicts for step in found.steps],
     )

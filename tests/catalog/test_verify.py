@@ -114,6 +114,14 @@ def test_the_cost_of_ten_orders():
     )
 
 
+@sharing("vmi")
+def test_a_claim_says_whose_it_is():
+    ours = audit("vmi")["convexity"]
+    assert ours.claimed_by == "symodels" and "not the paper's" in ours.statement
+    assert "any number of days" in ours.statement
+    assert audit("vmi")["day-0-equal"].claimed_by == "paper"
+
+
 @sharing("seasonal-epq")
 def test_three_seasonal_rows_use_formulas_outside_their_range():
     found = audit("seasonal-epq")["table-2"]

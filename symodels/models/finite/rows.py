@@ -119,8 +119,8 @@ def _dominance() -> Claim:
         _stated(partial("TC", x, y), entry, diff(slopes[x], y), _TIMES)
         for (x, y), entry in off.items()
     ]
-    total = sum(diff(in_stockout, y) for y in (t1, s1, t2))
-    checks.append(_stated(_name("sum of a stock-out's row"), sp.S.Zero, total, stationary))
+    diagonal = -off[t1, s1] - off[s1, t2]
+    checks.append(_stated(partial("TC", s1, s1), diagonal, diff(in_stockout, s1), stationary))
 
     def trend(x: sp.Expr) -> sp.Expr:
         """The growth rate of demand at x less that at the order, times both demands."""
@@ -135,10 +135,11 @@ def _dominance() -> Claim:
     checks.append(replace(_stated(_name("sum of an order's row"), row, total, _TIMES), where=where))
     checks += _positive_weights()
     conclusion = (
-        "So the entries beside the diagonal are negative. Log-concave demand has a falling f'/f, "
-        "so neither integrand in an order's row is negative, and where the slope TC_t in the "
-        "order time is 0, no row has a negative sum. The first row lacks one negative entry, so "
-        "its sum is positive. A symmetric tridiagonal matrix like that is positive definite."
+        "So the entries beside the diagonal are negative, and at a solution a stock-out's row sums "
+        "to 0. Log-concave demand has a falling f'/f, so neither integrand in an order's row is "
+        "negative, nor is its sum where the slope TC_t in the order time is 0. The first row lacks "
+        "one negative entry, so its sum is positive. A symmetric tridiagonal matrix like that is "
+        "positive definite."
     )
     statement = (
         "For log-concave demand and any n, the Hessian is diagonally dominant at each solution of "
@@ -155,12 +156,14 @@ def exchange() -> list[Check]:
     mixed = {
         (s0, t1): -marginal(t1 - s0) * f(s0),
         (t1, s1): -_held_slope(s1 - t1) * f(s1),
-        (s0, s1): sp.S.Zero,
     }
     checks: list[Check] = [
         _stated(partial("C", x, y), entry, diff(diff(cycle, x), y), _TIMES)
         for (x, y), entry in mixed.items()
     ]
+    # This slope does not hold the stock-out, so the third mixed derivative is 0.
+    earlier = -(_owed(t1 - s0) + c_v) * f(s0)
+    checks.append(_stated(partial("C", s0), earlier, diff(cycle, s0), _TIMES))
     empty = substitute(cycle, {t1: s0, s1: s0})
     checks.append(_stated(_name("cost of an empty cycle"), c_f, empty, _TIMES))
     conclusion = (

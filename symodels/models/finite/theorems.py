@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,8 +14,8 @@ import numpy as np
 
 from symodels.core.result import Result
 from symodels.models.finite import FiniteHorizon
-from symodels.proofs.claims import Check, Claim, together
-from symodels.proofs.findings import figure
+from symodels.proofs.claims import Check, Claim
+from symodels.proofs.findings import CHECKED, figure
 from symodels.proofs.points import draw
 from symodels.proofs.region import Range
 from symodels.proofs.search import DIGITS, SEED
@@ -114,14 +114,12 @@ def shrinking(solve: Solver) -> list[Any]:
     return margins
 
 
-def _checked(steps: Sequence[Check], trial: Trial) -> Verdict:
-    """A proof in steps stands only if its conclusion survives a trial too."""
-    proof, tried = together(steps), trial()
-    if proof.verdict != "proved":
-        return tried
+def _agrees(trial: Trial) -> Verdict:
+    """A proof's last check: its conclusion must survive a trial too."""
+    tried = trial()
     if tried.verdict == "refuted":
         return Verdict("undecided", f"An argument was found, but numbers disagree. {tried.summary}")
-    return replace(proof, steps=[*proof.steps, Step(tried.summary)])
+    return Verdict("proved", CHECKED, [Step(tried.summary)])
 
 
 def claims(minima: Check, exchange: Sequence[Check]) -> Iterator[Claim]:
@@ -144,7 +142,7 @@ def claims(minima: Check, exchange: Sequence[Check]) -> Iterator[Claim]:
     yield Claim(
         "theorem-2",
         "The least cost TC(n) is convex in n.",
-        [partial(_checked, exchange, Trial(convex, what, 12))],
+        [*exchange, partial(_agrees, Trial(convex, what, 12))],
         "The proof is ours. It takes Assumption 6, and a lost sale dearer than a purchase.",
     )
     what = (
