@@ -260,3 +260,10 @@ def test_a_games_expressions_hold_the_followers_conditions():
         f.fun, [20, 30], jac=f.jac, hess=f.hess, method="trust-constr", constraints=f.constraints
     )
     assert found.x == pytest.approx([30, 40], rel=1e-5)
+
+
+def test_an_endless_tail_is_differentiated():
+    noise, Q = sp.symbols("noise Q", positive=True)
+    profit = Mean(p * sp.Min(Q, a + noise)) - c * Q
+    model = Model(maximize=profit, over={Q: (0, 400)}, random={noise: Random("gamma", 2.5, 8)})
+    check(model.bind({a: 100, p: 20, c: 10}).derive(), {"Q": 115}, 2, stated=False)
