@@ -57,7 +57,7 @@ def triangle(lo: float, hi: float) -> tuple[Array, Array]:
 
 
 def around(result: Solution, row: int | None = None) -> Landscape:
-    """The derived objective over the first two decisions that the equations leave free."""
+    """The derived objective over two of the decisions that the equations leave free."""
     derivation = result.problem.derive(truncate=result.truncate)
     names = derivation.names
     known = {name: v for name, v in result.named().items() if name in names and v is not None}
@@ -66,18 +66,21 @@ def around(result: Solution, row: int | None = None) -> Landscape:
     x, size = derivation.decisions, min(2, len(derivation.decisions) - equations)
     if size < 1 or not result.objective:
         raise InputError("no continuous decision is free to move, so there is no cost to plot.")
-    moving = x[:size] + x[len(x) - equations :]
+    whole = derivation.lambdify({n: v for n, v in known.items() if names[n] not in x})
+    shown, tied = _roles(whole, np.array([known[labels[symbol]] for symbol in x], float), size)
+    moving = [x[i] for i in sorted([*shown, *tied])]
     f = derivation.lambdify({n: v for n, v in known.items() if names[n] not in moving})
+    shown, tied = ([moving.index(x[i]) for i in group] for group in (shown, tied))
     best = np.array([known[labels[symbol]] for symbol in moving], float)
     room = np.minimum(f.bounds.ub - f.bounds.lb, 10 * (np.abs(best).max() or 1))
     reach = np.where(best, 0.7 * np.abs(best), 0.1 * room)
     lo, hi = np.maximum(best - reach, f.bounds.lb), np.minimum(best + reach, f.bounds.ub)
-    grids = np.meshgrid(*np.linspace(lo, hi, POINTS if size == 1 else _SIDE - 20).T[:size])
+    grids = np.meshgrid(*np.linspace(lo, hi, POINTS if size == 1 else _SIDE - 20).T[shown])
     points = np.repeat(best[:, None], grids[0].size, axis=1)
-    points[:size] = np.reshape(grids, (size, -1))
+    points[shown] = np.reshape(grids, (size, -1))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)  # far finer than a plot shows
-        feasible = _balanced(f, points, size, 1e-7 * (1 + np.abs(best).max()))
+        feasible = _balanced(f, points, tied, 1e-7 * (1 + np.abs(best).max()))
         sign = -1 if derivation.general.maximize else 1
         cost = np.where(feasible, sign * f.fun(points), np.nan).reshape(grids[0].shape)
     if not np.isfinite(cost).any():
@@ -85,19 +88,34 @@ def around(result: Solution, row: int | None = None) -> Landscape:
             "no plan near this one meets the constraints, so there is no cost to plot."
         )
     goal, value = result.objective
-    times = {labels[symbol]: grid for symbol, grid in zip(moving, grids, strict=False)}
+    times = {labels[moving[i]]: grid for i, grid in zip(shown, grids, strict=True)}
     title = "around the plan" + ", with the other decisions fixed" * (len(moving) < len(x))
     edges = (np.empty(0),) * 2
-    return Landscape(title, goal, times, cost, (*best[:size], value), edges, maximize=sign < 0)
+    return Landscape(title, goal, times, cost, (*best[shown], value), edges, maximize=sign < 0)
 
 
-def _balanced(f: Functions, points: Array, size: int, slack: float) -> Array:
-    """Move the decisions after the first `size` onto the equations; say which points are plans."""
+def _roles(f: Functions, best: Array, size: int) -> tuple[list[int], list[int]]:
+    """The decisions to show, off their bounds if possible, and those that the equations set."""
+    from scipy.linalg import qr
+
+    inside = (f.bounds.lb < best) & (best < f.bounds.ub)
+    tied = []
+    if slopes := [c.jac(best) for c in f.constraints if c.lb == 0]:
+        # Among decisions that would do about as well, the later ones are set.
+        liking = np.where(inside, 1, 1e-6) * np.geomspace(1, 10, len(best))
+        scaled = np.nan_to_num(np.vstack(slopes)) * np.where(best, np.abs(best), 1) * liking
+        tied = qr(scaled, mode="r", pivoting=True)[1][: len(slopes)].tolist()
+    others = sorted({*range(len(best))} - {*tied}, key=lambda i: (not inside[i], i))
+    return sorted(others[:size]), tied
+
+
+def _balanced(f: Functions, points: Array, tied: list[int], slack: float) -> Array:
+    """Move the `tied` decisions onto the equations; say which points are plans."""
     equations = [c for c in f.constraints if c.lb == 0]
     for _ in range(12 * bool(equations)):
         gaps = np.concatenate([c.fun(points) for c in equations]).T[..., None]
-        slopes = np.concatenate([c.jac(points)[:, size:] for c in equations]).transpose(2, 0, 1)
-        points[size:] -= (np.linalg.pinv(np.nan_to_num(slopes)) @ gaps)[..., 0].T
+        slopes = np.concatenate([c.jac(points)[:, tied] for c in equations]).transpose(2, 0, 1)
+        points[tied] -= (np.linalg.pinv(np.nan_to_num(slopes)) @ gaps)[..., 0].T
     misses = [(np.abs if c.lb == 0 else np.asarray)(c.fun(points)[0]) for c in f.constraints]
     misses += [*(f.bounds.lb[:, None] - points), *(points - f.bounds.ub[:, None])]
     return np.all(np.array(misses) <= slack, axis=0)

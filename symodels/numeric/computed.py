@@ -23,7 +23,7 @@ Which = tuple[int, ...]
 
 #: The steps of an integration at each level of the rule.
 _STEPS = (4, 8, 16, 32, 64, 128)
-_MANY = 5000
+_MANY = 260
 _SHARE, _REST = sp.Symbol("share ", real=True), sp.Symbol("rest ", real=True)
 #: The derivatives that have been asked of each path. One integration gives all of one order.
 _ASKED: defaultdict[str, set[Which]] = defaultdict(set)

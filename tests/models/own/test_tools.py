@@ -8,6 +8,7 @@ import sympy as sp
 from matplotlib.figure import Figure
 
 import symodels as sm
+from symodels.analysis.landscape import around
 
 t1, T, A, h = sp.symbols("t1 T A h", positive=True)
 STOCK = sm.Phase(0, T, rate=-100, end_level=0)
@@ -47,3 +48,14 @@ def test_a_batch():
     costs = np.array([1, 2, 3, 4, 5])
     bound = sm.solve_many(EOQ.bind({A: 200}), {"h": costs})
     assert bound.value.tolist() == pytest.approx(200 * np.sqrt(costs))
+
+
+def test_the_landscape_moves_decisions_that_the_equations_hold():
+    x, y, z, idle = sp.symbols("x y z idle", nonnegative=True)
+    cost = idle + (x - 1) ** 2 + (y - 2) ** 2 + (z - 3) ** 2
+    box = dict.fromkeys([idle, x, y, z], (0, 9))
+    found = around(sm.Model(minimize=cost, over=box, subject_to=[sp.Eq(y, 2 * x)]).solve())
+    assert list(found.times) == ["x", "z"]
+    assert found.cost == pytest.approx(
+        5 * (found.times["x"] - 1) ** 2 + (found.times["z"] - 3) ** 2
+    )
