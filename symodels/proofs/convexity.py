@@ -47,6 +47,16 @@ def _because(reasons: Sequence[str]) -> str:
     return f"by {', then '.join([*reasons, 'the signs of its terms and factors'])}"
 
 
+def _rooted(expr: sp.Expr) -> sp.Expr:
+    return sp.Add(*filter(has_root, sp.Add.make_args(expr)))
+
+
+def _rootless(expr: sp.Expr) -> sp.Expr:
+    """An expression with the zeros of a sum, and with its square root squared away."""
+    rooted = _rooted(expr)
+    return expr if rooted in (0, expr) else (expr - rooted) ** 2 - rooted**2
+
+
 @dataclass(frozen=True, eq=False)
 class Positive:
     """An expression is above zero throughout a region, or at least zero unless `strict`."""
@@ -63,7 +73,7 @@ class Positive:
         trial = Trial(
             self.region,
             [expr, size_of(expr)],
-            Test(lambda v: -v[0] / (v[1] + 1e-300), lambda v: v[0] + noise * v[1]),
+            Test(lambda v: -v[0] / (v[1] + 1e-300), lambda v: v[0] + noise * v[1], True),
             lambda v, _: f"{text(shown(self.name))} is {figure(v[0])}",
             extra=[gap(r) for r in self.region.relations if not is_strict(r)],
             reported=1,
@@ -99,7 +109,7 @@ class Positive:
 
         def squared(form: sp.Expr, region: Region) -> bool:
             # a + b >= 0 if a >= 0 and a**2 >= b**2, which gets rid of a root in either.
-            rooted = sp.Add(*filter(has_root, sp.Add.make_args(form)))
+            rooted = _rooted(form)
             for a, b in permutations((rooted, form - rooted)) if rooted != 0 else ():
                 if (region.signs.of(a) or 0) > 0 and signed(a**2 - b**2, region):
                     reasons.insert(0, "comparing squares")
@@ -123,7 +133,7 @@ class Positive:
         rims = (
             edge._replace(solved=joined(part.solved, edge.solved))
             for part in branches
-            for edge in edges(part.exprs, part.region, [part.exprs[0], *trial.extra])
+            for edge in edges(part.exprs, part.region, [_rootless(part.exprs[0]), *trial.extra])
         )
         for part in chain(branches, islice(rims, 4 * MOST_EDGES)):
             if not part.exprs.has(sp.nan, sp.zoo) and is_zero(part.exprs[0], part.region):

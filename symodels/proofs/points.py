@@ -134,6 +134,23 @@ class Sampler:
                 points[x.name] = allowed.start + allowed.step * np.clip(steps, 0, len(allowed) - 1)
             elif x.is_integer:
                 points[x.name] = np.round(points[x.name])
+        return self._admitted(points, count, size)
+
+    def around(
+        self, random: np.random.RandomState, centres: Points, copies: int, radius: float
+    ) -> tuple[Points, int]:
+        """Points of the region near others, within a relative radius."""
+        points = {name: np.repeat(column, copies) for name, column in centres.items()}
+        count = len(next(iter(points.values())))
+        for x in (x for x in self.symbols if x.name in self.continuous):
+            (lo, hi), column = self.ranges[x], points[x.name]
+            # Moving only some symbols at a time lets a point slide along a constraint.
+            step = random.uniform(-radius, radius, count) * (random.random_sample(count) < 0.6)
+            points[x.name] = np.clip(column + step * (np.abs(column) + 1e-4 * (hi - lo)), lo, hi)
+        return self._admitted(points, count, count)
+
+    def _admitted(self, points: Points, count: int, size: int) -> tuple[Points, int]:
+        """Up to `size` of the points, moved onto the equations, that meet the hypotheses."""
         inside = np.flatnonzero(self._meets(self._cheap, points, count))[:size]
         points, size = select(points, inside), len(inside)
         if self.equations and size:

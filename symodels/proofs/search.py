@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -32,17 +32,20 @@ _BATCH_ENDS = (0, FEW_POINTS, 300, 1000, POINTS)
 #: How many alarms mpmath looks into, by the nesting of the integrals: steady ones, and others.
 _CHANCES = ((300, 40), (16, 4), (6, 2))
 _ALARM = 1e-9
+_ROUNDS, _CLIMBERS = 30, 10
 
 
 class Test(NamedTuple):
     """How the values of some expressions can break a claim.
 
     `rough` gives each column of floats a relative violation. `exact` gives mpmath's values a
-    figure that is negative if they break the claim.
+    figure that is negative if they break the claim. If the test is `graded`, `rough` also says
+    how near a point comes to failing, and the search climbs from the nearest.
     """
 
     rough: Callable[[Array], Array]
     exact: Callable[[list[Any]], Any]
+    graded: bool = False
 
 
 @dataclass(frozen=True)
@@ -80,8 +83,7 @@ class Refuter:
         chances = list(_CHANCES[min(max(self._values.depth, sampler.nesting), 2)])
         if sampler.equations:  # each point then takes many evaluations
             limit = min(limit, _BATCH_ENDS[2 if sampler.nesting > 1 else 3])
-        for first, last in pairwise(end for end in _BATCH_ENDS if end <= limit):
-            points, size = sampler(random, last - first)
+        for points, size in self._batches(random, limit, self.test.graded and not proved):
             passed, steady, shaky = self._sorted(points, size)
             quiet = passed[: 2 if thorough and not tried and not len(steady) else 0]
             tried += len(passed)
@@ -112,6 +114,36 @@ class Refuter:
             if proved and tried:
                 break
         return Found(tried, sampler.ranges, doubt)
+
+    def _batches(
+        self, random: np.random.RandomState, limit: int, climb: bool
+    ) -> Iterator[tuple[Points, int]]:
+        points, size = Points(), 0
+        for first, last in pairwise(end for end in _BATCH_ENDS if end <= limit):
+            points, size = self.sampler(random, last - first)
+            yield points, size
+        if climb and size and self.sampler.continuous and limit > FEW_POINTS:
+            yield self._climbed(random, points, size)
+
+    @np.errstate(all="ignore")
+    def _climbed(
+        self, random: np.random.RandomState, points: Points, size: int
+    ) -> tuple[Points, int]:
+        """The points nearest to failing, improved in ever smaller steps.
+
+        A bound that is a little too bold fails only near the optimum, where few draws fall. The
+        steps are random, since the formulas may jump and the region may be thin.
+        """
+        scores = self._judged(points, size, RULE)[1]
+        for radius in np.geomspace(0.5, 1e-6, _ROUNDS):
+            best = np.argsort(-np.nan_to_num(scores, nan=-np.inf), kind="stable")[:_CLIMBERS]
+            points, scores = select(points, best), scores[best]
+            more, count = self.sampler.around(random, points, _CLIMBERS, radius)
+            if count:
+                points = {name: np.append(column, more[name]) for name, column in points.items()}
+                scores = np.append(scores, self._judged(more, count, RULE)[1])
+        best = np.argsort(-np.nan_to_num(scores, nan=-np.inf), kind="stable")[:2]
+        return select(points, best), len(best)
 
     def _judged(self, points: Points, size: int, rule: Rule) -> tuple[Array, Array]:
         values = columns(self._values, points, size, rule)

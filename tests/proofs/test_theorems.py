@@ -34,8 +34,15 @@ def test_the_classical_cycle_and_its_cost():
     assert sm.check_formula(EOQ, least, stationary=True).verdict == "proved"
     assert sm.check_formula(EOQ, -least, stationary=True).verdict == "refuted"
     assert sm.check_inequality(EOQ, EOQ.declaration.objective >= least).verdict == "proved"
-    at = sm.check_inequality(EOQ, EOQ.declaration.objective > least).counterexample
-    assert at["T"] == pytest.approx(math.sqrt(2 * at["A"] / (at["h"] * at["D"])))
+    strict = EOQ.declaration.objective > least
+    at = sm.check_inequality(EOQ, strict, near={A: 100, h: 2, D: 1000}).counterexample
+    assert at["T"] == pytest.approx(math.sqrt(2 * at["A"] / (at["h"] * at["D"])), rel=1e-13)
+
+
+def test_a_bound_that_fails_only_near_the_optimum_is_refuted():
+    bold = (1 + sp.Rational(1, 10**8)) * sqrt(2 * A * h * D)
+    at = sm.check_inequality(EOQ, EOQ.declaration.objective >= bold).counterexample
+    assert at["T"] == pytest.approx(math.sqrt(2 * at["A"] / (at["h"] * at["D"])), rel=2e-4)
 
 
 def test_a_condition_with_a_root_of_its_own_is_refuted():
