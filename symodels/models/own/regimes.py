@@ -21,6 +21,15 @@ def condition(names: Names, guard: sp.Expr, side: int, strict: bool) -> str:
     return names.condition(guard, side, strict)
 
 
+@lru_cache(4096)
+def _form(guard: sp.Expr, side: int) -> tuple[sp.Expr, float]:
+    """What is positive on a side of the guard: its symbols' part, and its number."""
+    if not side:
+        return sp.Tuple(guard), 0.0
+    number, rest = sp.Mul(side, guard).as_coeff_Add()
+    return rest, float(number)
+
+
 @lru_cache(64)
 def _flagged(program: Program) -> sp.Expr:
     return program.flagged([program.model.value])[0]
@@ -42,10 +51,14 @@ def regime(program: Program, names: Names, chosen: tuple[int, ...]) -> str | Non
             stack.append(node.args[1 if node.args[0].xreplace(sides) < 0 else 2])
         else:
             stack += node.args
+    # Of the conditions that differ only in a number, the tightest implies the others.
+    tightest: dict[sp.Expr, tuple[float, int]] = {}
+    for k in (k for k, flag in enumerate(program.flags) if flag in read):
+        form, number = _form(program.guards[k], chosen[k])
+        tightest[form] = min(tightest.get(form, (number, k)), (number, k))
     conditions = [
-        condition(names, program.guards[k], sides[flag], sides[flag] != program.owners[k])
-        for k, flag in enumerate(program.flags)
-        if flag in read
+        condition(names, program.guards[k], chosen[k], chosen[k] != program.owners[k])
+        for k in sorted(k for _, k in tightest.values())
     ]
     return " and ".join(conditions) or None
 

@@ -103,6 +103,13 @@ def test_a_boundary_that_leads_further_down_is_no_local_optimum():
     assert result.local_optima == []
 
 
+def test_a_regime_leaves_out_what_its_other_conditions_imply():
+    price = sp.Piecewise((5, Q < 10), (4, Q < 25), (3, True))
+    result = solve(100 * price + Q, {Q: (1, 99)})
+    assert [o.regime for o in result.regimes] == ["Q >= 25", "Q >= 10 and Q < 25", "Q < 10"]
+    assert result.model.derive(result.regime).selected is not None
+
+
 def test_all_units_discounts_match_the_textbook_procedure():
     q1, q2, c1, c2 = sp.symbols("q1 q2 c1 c2", positive=True)
     price = sp.Piecewise((10, q1 > Q), (c1, q2 > Q), (c2, True))
