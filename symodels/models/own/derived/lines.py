@@ -42,7 +42,8 @@ def value_line(regime: Regime, name: sp.Symbol) -> Line:
         return Line(Chain(name, value))
     if value.has(Path) and name not in sheet.goals:
         return Line(Chain(name, verbatim(stated)))
-    if value.has(Int) and sheet.opened(stated) == stated and size(value) >= size(stated) - 4:
+    unchanged = sheet.opened(stated) == stated and not lower(stated).has(Mean, Switch)
+    if value.has(Int) and unchanged and size(value) >= size(stated) - 4:
         return Line(Chain(name, verbatim(stated)))
     if name == sheet.goal and size(value) < 40 and free(value).isdisjoint(sheet.stated):
         value = min(value, shortest(value), key=size)
