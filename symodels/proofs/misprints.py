@@ -20,6 +20,8 @@ Figures = Mapping[Any, Any]
 
 _FIRST_STEP, _LONGEST_STEP, _FURTHEST = 0.05, math.log(4), math.log(2000)
 _MOST_STEPS = 12
+#: A fit counts only if the figures rule out the values that are this factor away.
+_PINNED = 1.25
 #: Where to start if the figures do not respond near the stated value.
 _PROBES = (0.5, 2, 0.1, 10)
 #: How often chance may give as short a value among fits that mend several figures, or one.
@@ -30,7 +32,7 @@ class Misprint(NamedTuple):
     """A value of one input under which every printed figure is right.
 
     `chance` is how often one of as many arbitrary values as were fitted would be as short,
-    and `mended` counts the figures that were wrong under the stated value.
+    and `mended` counts the figures that pin it and were wrong under the stated value.
     """
 
     name: str
@@ -74,8 +76,9 @@ def misprints(
     found = []
     for name, value in inputs.items():
         fit = _Fit(printed, stated, value, cache(partial(figures_at, name)))
-        if best := fit.roundest():
-            found.append(Misprint(name, *best, len(_wrong(printed, stated or {}))))
+        if (best := fit.roundest()) and (pins := fit.pins(best[0])):
+            mended = pins.intersection(_wrong(printed, stated or {}))
+            found.append(Misprint(name, *best, len(mended)))
     found = [fit._replace(chance=fit.chance * len(found)) for fit in found]
     return sorted(found, key=lambda fit: (_digits(fit.value), fit.chance))
 
@@ -197,6 +200,17 @@ class _Fit:
                     is_short = _digits(value) <= max(_digits(self.value), 3)
                     return value, min((hi - lo) / spacing, 1.0) if is_short else 1.0
         return None
+
+    def pins(self, value: float) -> set[Hashable]:
+        """The figures that hold the input at a value: they are wrong on both sides of it.
+
+        A whole number, or a decision on a bound or a break, fits a whole range and pins nothing.
+        """
+        sides = (value / _PINNED, value * _PINNED) if value else (self.value / 4,)
+        found = [self.figures_at(side) for side in sides]
+        wrong = [set(_wrong(self.printed, figures or {})) for figures in found]
+        fitted = self.figures_at(value) or {}
+        return {key for key in set.intersection(*wrong) if isinstance(fitted.get(key), float)}
 
     def _vanishes(self) -> bool:
         """Whether the paper left the term out. It is tried only if the figures point that way."""

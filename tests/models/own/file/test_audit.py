@@ -107,6 +107,7 @@ def test_another_optimum_or_a_broken_bound(saved, objective, figures, cause):
     assert sm.verify(path)["a"].explanations == [{"cause": cause}] * bool(cause)
 
 
+@pytest.mark.long
 def test_an_ignored_constraint_and_the_wrong_count(saved):
     limit = ("[parameters]", 'subject_to = ["Q <= 100"]\n[parameters]')
     found = sm.verify(saved(f'[claims.a]\nprinted = {{ value = "{optimum()[2]:.2f}" }}', limit))
@@ -130,6 +131,7 @@ def test_a_table_with_decimal_commas_keeps_its_digits(saved, tmp_path):
     assert [cell.tolerance for cell in found.cells] == pytest.approx([1e-4, 1e-2] * 2)
 
 
+@pytest.mark.long
 def test_one_cause_for_a_whole_table_or_for_one_row(saved, tmp_path):
     rows = [(h, optimum(h=h, c=12)) for h in (1, 2, 3, 4)]
     found = sm.verify(saved(table(tmp_path, rows)))["a"]
@@ -217,3 +219,10 @@ def test_a_model_with_no_plan_gets_a_report(saved, tmp_path):
     done = run("report", path, "-o", tmp_path / "a.html", "--no-certify", "--vary", "h", "--by", 5)
     assert done.code == 1
     assert "no optimum: it is infeasible" in (tmp_path / "a.html").read_text("utf-8")
+
+
+def test_figures_that_fit_a_whole_range_pin_no_input():
+    def figures(name="A", value=49.0):
+        return {"Q": max(1000.0, 1000 + 20 * (value - 37)), "n": 3 if value < 40 else 4}
+
+    assert misprints({"Q": "999.99", "n": "3"}, figures(), {"A": 49.0}, figures) == []
