@@ -8,6 +8,7 @@ import sympy as sp
 
 from symodels.errors import InputError
 from symodels.models.own.phases import usage
+from symodels.symbolic.flows import Level
 from symodels.symbolic.lowering import lower, plain, unevaluated
 from symodels.symbolic.nodes import Growth, free, slope, walk
 from symodels.symbolic.phase import Clock, Phase, brief, level, t
@@ -130,5 +131,7 @@ def is_monotone(expr: sp.Expr) -> bool:
         return is_monotone(sp.Add(*(factor.args[0] for factor in moving)))
     keeps = expr.is_Add or expr.is_Mul or isinstance(expr, sp.exp | sp.log)
     keeps |= isinstance(expr, Growth) and expr.args[0] == 1 and moving == [expr.args[2]]
+    # A level whose rate is free of time never turns.
+    keeps |= isinstance(expr, Level) and moving == [expr.args[2]]
     keeps |= expr.is_Pow and expr.exp.is_Rational and not expr.exp.is_Integer
     return keeps and len(moving) == 1 and is_monotone(moving[0])
