@@ -31,6 +31,8 @@ from symodels.symbolic.truncation import note
 #: The decisions, by name, of each point to descend from.
 Starts = Sequence[Mapping[str, float]]
 
+#: How the warnings begin that a search may have missed a better plan.
+_DOUBTS = ("There are too many regimes", "New valleys were still turning up")
 _UNSETTLED = (
     "Branch and bound found this plan where no descent settles, as at the edge of where the "
     "objective is defined. Its decisions are only as accurate as the certificate's gap."
@@ -82,7 +84,8 @@ def certified(
         nonlocal result
         start = named(point)
         if value is not None:
-            if value < best().value:
+            # The boxes know a constraint at all times only at some, so their point may break it.
+            if value < best().value and not any(map(as_span, compiled.declaration.constraints)):
                 result = _at(result, start, sign * value)
             return best()
         known: list[Any] = [result, *result.regimes, *result.local_optima[:20]]
@@ -104,6 +107,8 @@ def certified(
         certificate["bound"] *= sign
     if _UNSETTLED in result.warnings and not certificate.proved:
         result = result.doubted("A better plan than the search's was found, but no optimum.")
+    if certificate.proved:
+        result = replace(result, warnings=[w for w in result.warnings if not w.startswith(_DOUBTS)])
     return result.certified(certificate)
 
 
@@ -175,7 +180,7 @@ def _moments(compiled: Compiled, result: ModelResult) -> Iterator[sp.Expr]:
         grid = np.linspace(0, 1, 257)
         found = heights(grid) if result.value is not None else 0 * grid
         peaks = 1 + np.flatnonzero((found[1:-1] > found[:-2]) & (found[1:-1] >= found[2:]))
-        shares = [0.25, 0.5, 0.75]
+        shares = [k / 8 for k in range(1, 8)]
         for peak in peaks[np.argsort(-found[peaks])][:4]:
             centre = grid[peak]
             for reach in 2.0**-8, 2.0**-14, 2.0**-20, 2.0**-26:

@@ -21,9 +21,9 @@ from symodels.numeric.rigorous.branching import Branching
 from symodels.numeric.rigorous.certificate import GAP, Certificate
 from symodels.numeric.rigorous.functions import inverse
 from symodels.numeric.rigorous.intervals import JUMP, UNDEFINED, Interval, exact
-from symodels.numeric.rigorous.proving import obstacle
+from symodels.numeric.rigorous.proving import obstacle, place
 from symodels.numeric.rigorous.scope import OutOfTime
-from symodels.numeric.rigorous.shaping import divisors, shaped, times, uncancelled
+from symodels.numeric.rigorous.shaping import always_divides, divisors, shaped, times, uncancelled
 from symodels.numeric.rigorous.task import Boxes, Declined, Domain, Task, enclose
 from symodels.numeric.runtime import Array
 from symodels.progress import Work, progress
@@ -95,10 +95,12 @@ class _Part:
         small += [x for x, value in domain.numbers.items() if 0 < abs(value) <= 1e-3]
         target, self.length = uncancelled(shaped(case.objective, domain.numbers), small), sp.S.One
         self.stated = Task([target], replace(domain, gaps=(), equations=()), deadline)
-        whole = self.stated.scope(self.stated.box, 1e-3)
+        whole, undivided = self.stated.scope(self.stated.box, 1e-3), target
         for base, count in divisors(target).items():
             plain = not depth(base) and not any(isinstance(node, Switch) for node in walk(base))
-            if plain and free(base) & {*domain.box} and np.all(whole(base).lo >= 0):
+            least = np.min(whole(base).lo) if plain and free(base) & {*domain.box} else -1
+            # A point that has a value must not be multiplied by 0.
+            if least > 0 or (least == 0 and always_divides(base, undivided)):
                 for _ in range(min(count, 4)):
                     target, self.length = times(target, base), self.length * base
         self.target = target - _LEVEL * self.length
@@ -203,13 +205,13 @@ class _Proof:
             part.task.change(_LEVEL, self.level)
             part.search = search = Branching(part.task, boxes, total=False)
             lower = self._lower(k, search)
-            if lower is None:
-                return obstacle(search, self.seconds)
+            if not isinstance(lower, Best):
+                return lower
             self.best, part.search, self.doubt = lower, None, "the last point was not checked"
             self.doubt = self._disagreement()
 
-    def _lower(self, k: int, search: Branching) -> Best | None:
-        """Run a search until it ends, or until it leads to a point below the best one."""
+    def _lower(self, k: int, search: Branching) -> Best | str | None:
+        """Run a search until it leads to a point below the best one, or else say what ended it."""
         symbols, due, last = search.task.symbols, 8.0, math.inf
         lowest: tuple[Point, float] | None = None
         for rounds in self._rounds(search):
@@ -230,9 +232,11 @@ class _Proof:
                 if lowest is None or value < lowest[1]:
                     lowest = point, value
                 due, last = math.inf, min(last, rounds + _PATIENCE)
-        if lowest and (found := self.improve(k, *lowest)).value < self.best.value:
+        if lowest is None:
+            return obstacle(search, self.seconds)
+        if (found := self.improve(k, *lowest)).value < self.best.value:
             return found
-        return None
+        return f"{place(symbols, np.array([*lowest[0].values()]))} could not be ruled out"
 
     def _rounds(self, search: Branching) -> Iterator[int]:
         """Step a search while it is busy. Beyond the finite box it gets only so many boxes."""

@@ -119,6 +119,4 @@ def obstacle(search: Branching, seconds: float) -> str | None:
         return None
     if search.stuck is not None:
         return f"the enclosures stay too wide near {place(search.task.symbols, search.stuck)}"
-    if search.witness is not None:
-        return f"it fails at {place(search.task.symbols, search.witness)}"
     return "the open boxes filled their memory" if search.full else f"the {seconds:g} s ran out"

@@ -64,7 +64,8 @@ def shaped(expr: sp.Expr, numbers: Mapping[sp.Symbol, sp.Rational]) -> sp.Expr:
                 return _lifted(lambda base: _raised(base, q, numbers) / q, z)
             return _lifted(lambda base: Primitive(q, base), z)
         if isinstance(node, Int) and measure(node.args[0])[0] is None:
-            return _integral(*node.args, fixed, free(expr) - fixed)
+            f, x, lo, hi = node.args
+            return _integral(f, x, lo, hi, fixed, free(expr) - fixed)
         return None
 
     return rewrite(surveyed(expr), rule)
@@ -91,15 +92,16 @@ def _integral(
     tests = dict.fromkeys(node.args[0] for node in walk(f) if isinstance(node, Switch))
     found = {g: root(g, x) for g in tests if free(g) & varying and free(g) <= fixed | varying | {x}}
     moving = {g: corner for g, corner in found.items() if corner is not None}
+    slopes = {g: sp.S(slope(g, x)) for g in moving}
     # Each corner multiplies the cases, so several are left to quadrature.
-    if len({*moving.values()}) != 1 or not all(slope(g, x).is_number for g in moving):
+    if len({*moving.values()}) != 1 or not all(k.is_number for k in slopes.values()):
         return sp.Add(*(_shifted(term, x, lo, hi, fixed) for term in sp.Add.make_args(f)))
     [corner] = {*moving.values()}
 
     def piece(side: int, a: sp.Expr, b: sp.Expr) -> sp.Expr:
         def rule(node: sp.Basic) -> sp.Expr | None:
             if isinstance(node, Switch) and node.args[0] in moving:
-                return Switch(side * slope(node.args[0], x), *node.args[1:])
+                return Switch(side * slopes[node.args[0]], *node.args[1:])
             return None
 
         terms = sp.Add.make_args(rewrite(f, rule))
@@ -230,6 +232,15 @@ def divisors(expr: sp.Expr) -> dict[sp.Expr, int]:
         for base, n in divisors(part).items():
             found[base] = found.get(base, 0) + n if expr.is_Mul else max(found.get(base, 0), n)
     return found
+
+
+def always_divides(base: sp.Expr, expr: sp.Expr) -> bool:
+    """Whether an expression has no value, in any regime, where `base` is 0."""
+    if isinstance(expr, Switch):
+        return all(always_divides(base, branch) for branch in expr.args[1:])
+    if expr.is_Add or expr.is_Mul:
+        return any(always_divides(base, arg) for arg in expr.args)
+    return base in divisors(expr)
 
 
 def uncancelled(expr: sp.Expr, small: Collection[sp.Symbol]) -> sp.Expr:

@@ -11,6 +11,7 @@ import sympy as sp
 
 import symodels as sm
 from symodels import InputError, Model, Phase, level, t
+from symodels.models.own import certifying
 
 T, t1, p, theta = sp.symbols("T t1 p theta", positive=True)
 x, y = sp.symbols("x y", real=True)
@@ -112,6 +113,17 @@ def test_a_constraint_at_all_times_that_binds_inside_a_phase():
     stock = Phase(0, 2, rate=p * (1 - t), start_level=0)
     model = Model(maximize=stock.integral(level), over={p: (0, 50)}, subject_to=[level <= 3])
     assert_proved(model.solve(certify=AMPLE), 4)
+
+
+def test_a_better_point_is_taken_even_if_no_descent_settles_there():
+    model = Model(minimize=(x**2 - 4) ** 2 + 9 - x, over={x: (-3, 3)}, outputs={"twice": 2 * x})
+    local = Model(minimize=model.declaration.objective, over={x: (-3, 0)}).solve()
+    local = local._replace(model=model)
+    result = certifying.certified(local, {}, lambda _: local, AMPLE)
+    top = mp.findroot(lambda z: 4 * z * (z**2 - 4) - 1, 2)
+    assert_proved(result, float((top**2 - 4) ** 2 + 9 - top))
+    assert result.outputs["twice"] == pytest.approx(2 * float(top), rel=1e-3)
+    assert "no descent settles" in repr(result)
 
 
 def needle(place):

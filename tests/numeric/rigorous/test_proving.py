@@ -101,6 +101,13 @@ def test_no_certificate_is_given_just_short_of_many_optima():
     check_near_misses(range(4, 40))
 
 
+def test_a_regime_without_the_divisor_is_not_multiplied_away():
+    never_order = Switch(-x, 1 / x + x, 1)
+    local = Best(2.0, 2.0, 0, {x: 1.0})
+    found = certify([Case(never_order, Domain({x: (0, 5)}))], local, lambda *_: local, 10)
+    assert not found.proved and (found.bound is None or found.bound <= 1)
+
+
 def test_a_value_that_its_point_does_not_have_is_not_certified():
     low = Best(0.9, 0.9, 0, {x: 0.0, y: 0.0})
     found = certify([Case(1 + x**2 + y**2, Domain(SQUARE))], low, lambda *_: low, 10)
