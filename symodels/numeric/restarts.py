@@ -112,4 +112,4 @@ def _slides_to(search: Searching, best: Candidate, x: Array) -> Array:
     way = (x + shares * (best.x - x)).reshape(-1, x.shape[1])
     piece, placed, _ = search.placed(np.tile(np.array(best.choice, float), (len(way), 1)), way)
     values = np.where((placed == way).all(axis=1), piece.value(way), np.nan)
-    return (np.diff(values.reshape(len(shares), -1), axis=0) < 0).all(axis=0)
+    return np.diff(values.reshape(len(shares), -1), axis=0).max(axis=0) < 0
