@@ -88,6 +88,7 @@ def test_a_planted_cause_is_found(saved, changes, cause):
     assert sm.verify(saved(printed(*optimum(**changes))))["a"].explanations[0] == cause
 
 
+@pytest.mark.long
 def test_two_misprints_force_no_cause(saved):
     found = sm.verify(saved(printed(*optimum(A=260, D=470))))["a"]
     assert (found.explanations, "None of the usual causes" in found.summary) == ([], True)

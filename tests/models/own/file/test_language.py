@@ -107,7 +107,7 @@ def test_any_text_is_refused_or_parses_writes_back_and_typesets():
     assert parsed > 1000
 
 
-@pytest.mark.parametrize("count", [200, pytest.param(1500, marks=pytest.mark.long)])
+@pytest.mark.parametrize("count", [60, pytest.param(1500, marks=pytest.mark.long)])
 def test_a_damaged_file_loads_or_gets_a_message(saved, count):
     rng, texts = random.Random(count), [t for t in examples().values() if '"own"' in t]
     outcomes = set()

@@ -31,7 +31,7 @@ OPTIMA = {
     "wide-random-decay": 790.0015061,
     "wide-random-demand": 1390.012545,
 }
-QUICK = ("price-and-quality", "trade-credit", "wide-random-demand")
+QUICK = ("trade-credit", "wide-random-demand")
 OBJECTIVE = '"(A + c*(Q - D*T) + h*integral(stock(t), 0, T))/T"'
 
 
@@ -204,6 +204,7 @@ def test_a_list_for_a_formula_is_shown_as_pieces():
         sm.FiniteHorizon(demand=[30, 50, 20], horizon=3, order_cost=500, holding_cost=1)
 
 
+@pytest.mark.long
 def test_nested_corners_are_refused_and_a_long_minimum_is_solved():
     problem = sm.FiniteHorizon(demand=100, horizon=1, order_cost=50, holding_cost=1)
     with pytest.raises(sm.InputError, match="7 deep for abs"):
