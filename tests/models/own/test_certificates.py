@@ -1,4 +1,4 @@
-"""Certificates of users' models. Expected optima are closed forms, or the gallery's by mpmath."""
+"""Certificates of users' models. Expected optima are closed forms, mpmath's or the manual's."""
 
 import json
 import math
@@ -144,6 +144,24 @@ def test_a_needle_on_a_curve_becomes_the_answer():
     profit = needle(x) - (x - 3) ** 2 - y**2
     model = Model(maximize=profit, over={x: (0, 10), y: (0, 10)}, subject_to=[sp.Eq(y**2, x)])
     assert_proved(model.solve(certify=AMPLE), 40 - 4.123456**2 - 7.123456)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("price-and-quality", 104.126866),
+        ("trade-credit", 1411.897125),
+        ("fresh-period", 1019.324395),
+        ("two-warehouses", 747.347921),
+        ("impatient-customers", 677.468445),
+        ("decay-as-a-decision", 376.3542526),
+        ("expiry-and-credit", 9274.443865),
+        ("warehouses-and-inflation", 35498.5522),
+    ],
+)
+def test_the_examples_are_proved(name, value):
+    assert_proved(sm.load(name).solve(certify=AMPLE), value)
 
 
 def test_a_budget_that_runs_out_says_so():
