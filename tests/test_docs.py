@@ -55,7 +55,7 @@ def test_python_blocks_run(page, scratch, capsys):
         for block in blocks(page, "python"):
             exec(compile(block, page.name, "exec"), names)
     if page.name == "README.md":
-        assert capsys.readouterr().out == blocks(page, "text")[0]
+        assert capsys.readouterr().out == blocks(page, "text")[1]
         assert (scratch / "plan.png").stat().st_size > 10_000
 
 
@@ -70,6 +70,13 @@ def test_commands_run(page, scratch):
         assert done.code == 0, (words, done.err)
         if redirected:
             Path(words[-1]).write_text(done.out, encoding="utf-8")
+
+
+def test_the_readme_shows_what_its_paper_gives(scratch):
+    Path("paper.toml").write_text(blocks(PAGES[0], "toml")[0], encoding="utf-8")
+    printed = run("solve", "paper.toml", "--certify").out + run("verify", "paper.toml").out
+    for part in re.split(r"\.\.\.|\n", blocks(PAGES[0], "text")[0]):
+        assert " ".join(part.split()) in " ".join(printed.split())
 
 
 def test_the_shown_problem_file_solves(scratch):

@@ -18,6 +18,8 @@ BENCHMARKS = {
     "rolling": "solving",
     "vmi": "solving",
     "iterations": "solving",
+    "own": "own",
+    "own_commands": "own",
     "scaling": "solving",
     "commands": "starting",
     "gallery": "starting",
