@@ -18,6 +18,8 @@ BENCHMARKS = {
     "rolling": "solving",
     "vmi": "solving",
     "iterations": "solving",
+    "batches": "solving",
+    "certificates": "certifying",
     "own": "own",
     "own_commands": "own",
     "scaling": "solving",
