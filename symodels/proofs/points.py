@@ -15,7 +15,7 @@ from symodels.numeric.runtime import Array, Rule
 from symodels.proofs.cases import breaks, exact
 from symodels.proofs.region import Range, Region
 from symodels.proofs.signs import gap, is_strict
-from symodels.symbolic.nodes import Switch, depth, free, root, slope
+from symodels.symbolic.nodes import Switch, depth, free, slope, substitute
 
 RULE = Rule(1)
 
@@ -117,7 +117,7 @@ class Sampler:
         lo, hi = span
         for size in self.gaps:
             if free(size) == {x} and (k := slope(size, x)) and k.is_number:
-                end = float(root(size, x))
+                end = float(-substitute(size, {x: sp.S.Zero}) / k)
                 lo, hi = (max(lo, end), hi) if k > 0 else (lo, min(hi, end))
         return (lo, hi) if lo < hi else span
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from symodels.proofs.findings import Trial, declined, equation, figure, shown
 from symodels.proofs.normal import expanded, times
 from symodels.proofs.patience import ARGUING, attempt
 from symodels.proofs.region import Region
-from symodels.proofs.search import Test
+from symodels.proofs.search import FEW_POINTS, Test
 from symodels.proofs.signs import POSITIVE, gap
 from symodels.proofs.verdict import Step, Verdict
 from symodels.proofs.zeros import is_zero
@@ -33,11 +33,17 @@ from symodels.symbolic.printing import Label, text
 #: Beyond so many branches the evidence gives their number, and not each one's Hessian.
 _SHOWN_CASES = 4
 _LONG_SUM = 6
+NO_SLOPES = Verdict("undecided", "What is differentiated has steps without number.")
 
 
 def is_affine(expr: sp.Expr, xs: Sequence[sp.Symbol]) -> bool:
     slopes = (slope(expr, x) for x in xs)
     return all(k is not None and free(k).isdisjoint(xs) for k in slopes)
+
+
+def has_steps(expr: sp.Expr, xs: Sequence[sp.Symbol]) -> bool:
+    """Whether an expression rounds something that varies, and so has no derivative to speak of."""
+    return any(free(n) & {*xs} for n in expr.atoms(sp.floor, sp.ceiling, sp.Mod, sp.frac))
 
 
 def _is_long(value: sp.Expr) -> bool:
@@ -69,6 +75,8 @@ class Shape:
         return "convex" if self.sign > 0 else "concave"
 
     def convex(self) -> Verdict:
+        if has_steps(self.value, self.decisions):
+            return declined(self._chords().search(), self._obstacle)
         # Failing to prove what is false takes far longer than refuting it.
         found = self.curvature.search()
         if found.verdict == "refuted":
@@ -84,6 +92,11 @@ class Shape:
             return apart
         if proof := self.proof():
             return chords.check(proof, apart)
+        if (
+            not self.region.equations
+            and (short := self._kinks().search(limit=FEW_POINTS)).counterexample
+        ):
+            return short
         found = apart if apart.verdict == "undecided" else found
         reason = "The objective may have a kink, a jump or a pole here, so chords were tried too."
         return declined(replace(found, summary=f"{found.summary} {reason}"), self._obstacle)
@@ -273,14 +286,10 @@ class Shape:
         region, xs = self.region, self.decisions
         other = {y: sp.Symbol(f"{y.name}'", **y.assumptions0) for y in xs}
         middle = {y: (y + twin) / 2 for y, twin in other.items()}
-        moved = (
-            r.func(*(substitute(side, at) for side in r.args), evaluate=False)
-            for at in (other, middle)
-            for r in region.relations
-            if free(gap(r)) & {*xs}
-        )
         ranges = {other[y]: region.ranges[y] for y in xs if y in region.ranges}
-        both = replace(first, ranges={**first.ranges, **ranges}).assuming(*moved)
+        both = replace(first, ranges={**first.ranges, **ranges}).assuming(
+            *self._moved(other, middle)
+        )
         tied = [substitute(e, other) for e in region.equations if free(e) & {*xs}]
         return both.solving(tied, [other[y] for y in region.unknowns if y in other]), other
 
@@ -301,6 +310,33 @@ class Shape:
 
         middle = substitute(value, {y: (y + twin) / 2 for y, twin in other.items()})
         return Trial(region, [middle, (value + substitute(value, other)) / 2], test, describe)
+
+    def _kinks(self) -> Trial:
+        """Short chords across each break, since a long one hides a slight kink."""
+        steps = {x: sp.Symbol(f"step in {x.name}", real=True) for x in self.decisions}
+        ends = [{x: x + way * step for x, step in steps.items()} for way in (1, -1)]
+        ranges = {**self.region.ranges, **dict.fromkeys(steps.values(), (-1e-5, 1e-5))}
+        region = replace(self.region, ranges=ranges).assuming(*self._moved(*ends))
+        value = self.sign * self.value
+        switches = (n for n in walk(value, into_integrals=False) if isinstance(n, Switch))
+        test = Test(
+            lambda v: 1e4 * (v[0] - v[1]) / (np.abs(v[0]) + 1e-300),
+            lambda v: v[1] - v[0] + 1e-14 * abs(v[0]),
+        )
+
+        def describe(values: list[Any], _: Any) -> str:
+            side = "above" if self.sign > 0 else "below"
+            size = figure(values[0] - values[1], 3)
+            return f"the objective is {size} {side} its average one step to either side"
+
+        exprs = [value, sp.Add(*(substitute(value, end) for end in ends)) / 2]
+        return Trial(region, exprs, test, describe, [switch.args[0] for switch in switches])
+
+    def _moved(self, *places: Mapping[sp.Symbol, sp.Expr]) -> Iterator[sp.Rel]:
+        """The hypotheses at other values of the decisions."""
+        for at, r in product(places, self.region.relations):
+            if free(gap(r)) & {*self.decisions}:
+                yield r.func(*(substitute(side, at) for side in r.args), evaluate=False)
 
     def descent(self, first: Region, level: bool = False) -> Trial:
         """A point, and a better one in a direction in which the function does not improve."""

@@ -70,6 +70,13 @@ def test_kinks_inside_a_sum_and_an_integral():
     assert sm.check_convexity(Model(minimize=capped, over={Q: (0, 10)})).verdict == "refuted"
 
 
+@pytest.mark.parametrize("part", [sp.Min(T, 1) / 10**4, sp.floor(T)])
+def test_a_slight_kink_or_a_stair_spoils_convexity(part):
+    # At T = 1 the slope falls by 1e-4, or the value jumps by 1.
+    model = Model(minimize=T**2 + part, over={T: (0, 1.9)})
+    assert sm.check_convexity(model).verdict == "refuted"
+
+
 def test_a_jump_in_an_exponent_has_no_chain_rule():
     # The integral misses e**2 - e of the difference of the ends.
     jumping = sp.Integral(sp.exp(either(t < 1, t, t + 1)), (t, 0, T))

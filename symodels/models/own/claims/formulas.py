@@ -14,6 +14,7 @@ from symodels.models.own.claims.setting import Setting, Values, guarded, require
 from symodels.numeric.runtime import unraised
 from symodels.proofs.convexity import Positive
 from symodels.proofs.identities import Condition, Identity
+from symodels.proofs.shapes import NO_SLOPES, has_steps
 from symodels.proofs.signs import is_strict
 from symodels.proofs.verdict import Verdict
 from symodels.symbolic.calculus import diff
@@ -90,6 +91,8 @@ def check_formula(
     label = partial(name, *xs) if 0 < len(xs) <= 2 else Label("F" if xs else name)
 
     def judge() -> Verdict:
+        if has_steps(lower(stated), xs):
+            return NO_SLOPES
         target = reduce(lambda e, x: gather(diff(e, x)), xs, lower(setting.tied(stated)))
         target = setting.bound(target)
         region = setting.stationary() if stationary else setting.feasible()

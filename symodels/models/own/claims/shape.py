@@ -15,7 +15,7 @@ from symodels.numeric.runtime import unraised
 from symodels.proofs.convexity import Convex
 from symodels.proofs.domain import obstacle
 from symodels.proofs.findings import declined
-from symodels.proofs.shapes import Shape
+from symodels.proofs.shapes import NO_SLOPES, Shape, has_steps
 from symodels.proofs.verdict import Verdict
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.gather import gather
@@ -80,6 +80,10 @@ def check_convexity(
     sign, pseudo = (1 if shape.endswith("vex") else -1), shape.startswith("pseudo")
 
     def judge() -> Verdict:
+        if (stationary or pseudo) and has_steps(
+            setting.bound(setting.objective), setting.decisions
+        ):
+            return NO_SLOPES
         if stationary and not pseudo:
             check, reason = _at_stationary_points(setting, xs, sign)
             return declined(check.search(), reason) if reason else check()
@@ -95,6 +99,8 @@ def check_convexity(
         if pseudo:
             return asked.pseudoconvex(setting.stationary() if stationary else None)
         found = asked.convex()
+        if has_steps(value, setting.decisions):
+            return found
         return (
             with_what_holds(found, setting, asked, local) if found.verdict == "refuted" else found
         )

@@ -183,7 +183,7 @@ class _Comparison:
         elif self.ordinary:
             found = value_of(self.model.declaration.outputs[name], self._point(plan))
         else:
-            found = float(self.best.amounts().get(name, self.best.outputs.get(name)))
+            found = float({**self.best.amounts(), **self.best.outputs}[name])
         return Cell("", self.word if name == "value" else name, self.printed[name], found)
 
     def verdict(self) -> Verdict:
