@@ -70,12 +70,14 @@ def around(result: Solution, row: int | None = None) -> Landscape:
     shown, tied = _roles(whole, np.array([known[labels[symbol]] for symbol in x], float), size)
     moving = [x[i] for i in sorted([*shown, *tied])]
     f = derivation.lambdify({n: v for n, v in known.items() if names[n] not in moving})
+    f.finest = 2
     shown, tied = ([moving.index(x[i]) for i in group] for group in (shown, tied))
     best = np.array([known[labels[symbol]] for symbol in moving], float)
     room = np.minimum(f.bounds.ub - f.bounds.lb, 10 * (np.abs(best).max() or 1))
     reach = np.where(best, 0.7 * np.abs(best), 0.1 * room)
     lo, hi = np.maximum(best - reach, f.bounds.lb), np.minimum(best + reach, f.bounds.ub)
-    grids = np.meshgrid(*np.linspace(lo, hi, POINTS if size == 1 else _SIDE - 20).T[shown])
+    side = POINTS if size == 1 else _SIDE - (36 if equations else 20)
+    grids = np.meshgrid(*np.linspace(lo, hi, side).T[shown])
     points = np.repeat(best[:, None], grids[0].size, axis=1)
     points[shown] = np.reshape(grids, (size, -1))
     with warnings.catch_warnings():
@@ -112,10 +114,17 @@ def _roles(f: Functions, best: Array, size: int) -> tuple[list[int], list[int]]:
 def _balanced(f: Functions, points: Array, tied: list[int], slack: float) -> Array:
     """Move the `tied` decisions onto the equations; say which points are plans."""
     equations = [c for c in f.constraints if c.lb == 0]
+    live, (lo, hi) = np.arange(points.shape[1]), (b[tied, None] for b in (f.bounds.lb, f.bounds.ub))
     for _ in range(12 * bool(equations)):
-        gaps = np.concatenate([c.fun(points) for c in equations]).T[..., None]
-        slopes = np.concatenate([c.jac(points)[:, tied] for c in equations]).transpose(2, 0, 1)
-        points[tied] -= (np.linalg.pinv(np.nan_to_num(slopes)) @ gaps)[..., 0].T
+        at = points[:, live]
+        gaps = np.concatenate([c.fun(at) for c in equations]).T[..., None]
+        slopes = np.concatenate([c.jac(at)[:, tied] for c in equations]).transpose(2, 0, 1)
+        step = np.nan_to_num(np.linalg.pinv(np.nan_to_num(slopes)) @ gaps)[..., 0].T
+        # Beyond its bounds a model may be undefined, where quadrature is slow to give up.
+        moved = np.clip(at[tied] - step, lo, hi)
+        points[np.ix_(tied, live)] = moved
+        if not len(live := live[(np.abs(moved - at[tied]) > 1e-6 * np.abs(moved)).any(axis=0)]):
+            break
     misses = [(np.abs if c.lb == 0 else np.asarray)(c.fun(points)[0]) for c in f.constraints]
     misses += [*(f.bounds.lb[:, None] - points), *(points - f.bounds.ub[:, None])]
     return np.all(np.array(misses) <= slack, axis=0)
