@@ -122,7 +122,7 @@ def _balanced(f: Functions, points: Array, tied: list[int], slack: float) -> Arr
         step = np.nan_to_num(np.linalg.pinv(np.nan_to_num(slopes)) @ gaps)[..., 0].T
         # Beyond its bounds a model may be undefined, where quadrature is slow to give up.
         moved = np.clip(at[tied] - step, lo, hi)
-        points[np.ix_(tied, live)] = moved
+        points[np.array(tied)[:, None], live] = moved
         if not len(live := live[(np.abs(moved - at[tied]) > 1e-6 * np.abs(moved)).any(axis=0)]):
             break
     misses = [(np.abs if c.lb == 0 else np.asarray)(c.fun(points)[0]) for c in f.constraints]

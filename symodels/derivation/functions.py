@@ -101,6 +101,9 @@ class Functions:
         What follows the decisions in the argument of `conditions`.
     """
 
+    #: The finest rule of quadrature that is tried. A plot needs less.
+    finest = FINEST_LEVEL
+
     def __init__(
         self,
         lambdified: Lambdified,
@@ -127,7 +130,7 @@ class Functions:
 
     def _settled(self, values: Values) -> tuple[Rule, Array]:
         fine = self._evaluate("value", values, Rule(1))
-        for level in range(2, FINEST_LEVEL + 1):
+        for level in range(2, self.finest + 1):
             rough, fine = fine, self._evaluate("value", values, Rule(level))
             with np.errstate(invalid="ignore"):
                 if not (np.abs(fine - rough) > 1e-10 * np.abs(fine).max(axis=0)).any():

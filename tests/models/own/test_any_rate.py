@@ -63,7 +63,8 @@ def test_derivatives_in_time_are_those_of_the_tangent():
     assert f.hess([0.9, 1.5]) == pytest.approx(hessian, rel=1e-8)
 
 
-@pytest.mark.parametrize("decay", [0.08, pytest.param(0.3 * t, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("decay", [0.08, 0.3 * t])
 def test_a_stock_that_must_run_out_agrees_with_one_that_ends_empty(decay):
     rate = -a - 6 * level**g - decay * level
     stock = Phase(0, T, rate, start_level=Q)
@@ -75,6 +76,7 @@ def test_a_stock_that_must_run_out_agrees_with_one_that_ends_empty(decay):
     assert first.status == "optimal" and first.value == pytest.approx(second.value, rel=1e-8)
 
 
+@pytest.mark.long
 def test_a_level_that_comes_to_rest_is_followed_in_time():
     stock = Phase(0, T, 1 - level**2, start_level=0)  # tanh(t)
     cost = (T - 20) ** 2 + stock.integral(level)
@@ -83,6 +85,7 @@ def test_a_level_that_comes_to_rest_is_followed_in_time():
     assert result.value == pytest.approx(0.25 + np.log(np.cosh(19.5)), rel=1e-8)
 
 
+@pytest.mark.long
 def test_elasticities_are_those_of_new_optima():
     model = cycle(-a - 6 * level**g - 0.08 * level)
     up, down = (model.solve({a: 100, g: 0.4 * k}).outputs["Q"] for k in (1.0001, 0.9999))
@@ -91,6 +94,7 @@ def test_elasticities_are_those_of_new_optima():
     assert pickle.loads(pickle.dumps(model)).solve({a: 100, g: 0.4 * 1.0001}).outputs["Q"] == up
 
 
+@pytest.mark.long
 def test_a_level_that_blows_up_is_named():
     stock = Phase(0, T, -1 - level**2, end_level=0, name="shelf")  # tan(T - t)
     with pytest.raises(InputError, match=r"'shelf'.*blows up"):
@@ -116,3 +120,9 @@ def test_what_needs_a_formula_is_refused():
             attempt()
     certificate = model.solve(VALUES, certify=True).certificate
     assert not certificate["proved"] and "no closed form" in certificate["reason"]
+
+
+def test_a_limit_at_all_times_is_one_at_the_start():
+    stock = Phase(0, T, -100 - 6 * level**0.4, end_level=0)
+    model = Model(minimize=1 / T, over={T: (0, 6)}, subject_to=[stock.at(t) <= 60])
+    assert model.solve().evaluate(stock.at(0)) == pytest.approx(60)

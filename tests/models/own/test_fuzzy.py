@@ -45,9 +45,10 @@ CASES = {
         {x: Fuzzy(3, 5, 9), y: Fuzzy(0, 1, 4)},
     ),
 }
-QUICK = [("monotone", m, c) for m in METHODS for c in ("exact", "linear")]
+QUICK = [("monotone", m, c) for m, c in zip(METHODS, ("exact", "linear", "exact"), strict=True)]
 QUICK += [(name, "signed-distance", "exact") for name in ("turn", "kink", "sign changes")]
 LONG = [(name, "centroid", "exact") for name in list(CASES)[1:5]]
+LONG += [("monotone", "graded-mean", "exact"), ("monotone", "signed-distance", "linear")]
 LONG += [("two turns", "graded-mean", "exact"), ("kink", "centroid", "linear")]
 
 
@@ -63,6 +64,7 @@ def test_the_optimum_is_that_of_the_definition(name, method, cuts):
     assert result.value == pytest.approx(here, rel=1e-9 if name == "monotone" else 1e-4)
 
 
+@pytest.mark.long
 def test_a_jump_within_the_cuts():
     cost = 200 / T + 100 * T + sp.Piecewise((30 * x, x > T), (-40 * x, True))
     result = Model(minimize=cost, over={T: (0, 5)}, defuzzify="graded-mean").solve(

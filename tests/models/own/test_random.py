@@ -84,6 +84,7 @@ def test_a_ratio_of_means_is_a_renewal_reward():
     assert result.decisions[Q] == pytest.approx(100 / np.sqrt(0.81 + 0.04 / 12))
 
 
+@pytest.mark.long
 def test_two_variables_and_a_law_that_depends_on_a_decision():
     laws = {x: Random("normal", 300 - 8 * p, sd), y: Random("beta", 8, 2)}
     profit = Mean(p * sp.Min(Q * y, x)) - 8 * Q
@@ -94,6 +95,7 @@ def test_two_variables_and_a_law_that_depends_on_a_decision():
     assert abs(result.value - (price * sold.mean() - 8 * order)) < 4 * price * stats.sem(sold)
 
 
+@pytest.mark.long
 def test_sympy_stats_variables_are_read():
     from sympy.stats import Expectation, Poisson, Probability, Triangular
 
@@ -110,7 +112,11 @@ def test_sympy_stats_variables_are_read():
         Model(minimize=Expectation((T - Poisson("n", 3)) ** 2), over={T: (0, 5)})
 
 
-@pytest.mark.parametrize("law", [Random("normal", 0.3, 0.05), Random("beta", 2, 5)], ids=str)
+@pytest.mark.parametrize(
+    "law",
+    [Random("normal", 0.3, 0.05), pytest.param(Random("beta", 2, 5), marks=pytest.mark.long)],
+    ids=str,
+)
 def test_a_study_scales_the_whole_distribution(law):
     problem = pickle.loads(pickle.dumps(DECAYING.bind({x: law})))
     change = problem.sensitivity(by=[-0.01, 0.01])["T_change"]
