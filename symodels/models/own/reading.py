@@ -152,14 +152,14 @@ def _read_range(symbol: sp.Symbol, given: Any) -> Range:
 def by_name(symbols: Iterable[sp.Symbol]) -> dict[str, sp.Symbol]:
     """The symbols in order of name, provided that each name means one of them."""
     named: dict[str, sp.Symbol] = {}
-    for symbol in sorted(symbols, key=lambda s: (s.name, sp.srepr(s))):
+    for symbol in sorted(symbols, key=lambda s: s.name):
         if isinstance(symbol, Clock):
             raise InputError(
                 "an integration variable has escaped from its integral, as can happen when doit "
                 "or simplify meets a Piecewise rate. Pass the expression as it was built."
             )
         if named.setdefault(symbol.name, symbol) != symbol:
-            raise _namesakes(named[symbol.name], symbol)
+            raise _namesakes(*sorted((named[symbol.name], symbol), key=sp.srepr))
     return named
 
 
