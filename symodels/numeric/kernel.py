@@ -111,6 +111,8 @@ class Kernel:
         return call
 
     def _chunk(self, rule: Rule) -> int:
+        if not self.depth:
+            return _CHUNK_NODES
         nodes = len(unit_rule(rule.level, self.depth > 1)[0]) * (1 + min(len(rule.mesh), 3))
         cheap = rule.runs and self._running
         return max(1, _CHUNK_NODES // nodes**self.depth * (4 if cheap else 1))

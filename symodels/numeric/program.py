@@ -245,6 +245,8 @@ class Piece:
     def equations(self) -> Array:
         """Which rows must be exactly 0."""
         stated = self.program.equations
+        if not self.program.guards:
+            return stated
         stated = np.broadcast_to(stated, (*self.sides.shape[:-1], len(stated)))
         return np.concatenate([stated, self.sides == 0], axis=-1)
 

@@ -32,16 +32,17 @@ def growth(n: int, k: Any, z: Any) -> Any:
     """``exp(k*z)`` integrated `n` times from 0, accurate for any `k`."""
     if n == 1 and not isinstance(k, np.ndarray):
         return np.expm1(k * z) / k if abs(k) > 1e-150 else z * 1.0
-    if n == 1 and (np.abs(k) > 1e-150).all():
+    if n == 1 and np.count_nonzero(np.abs(k) > 1e-150) == k.size:
         return np.expm1(k * z) / k
     x = k * z
-    if np.ndim(x) == 0:
+    if not (isinstance(x, np.ndarray) and x.ndim):
         return z**n * (_series(n, float(x)) if abs(x) < 1 else _remainder(n, x))
     small = np.abs(x) < 1
-    if np.count_nonzero(small) == small.size:
+    if (count := np.count_nonzero(small)) == small.size:
         return z**n * _series(n, x)
     ratio = _remainder(n, x)
-    ratio[small] = _series(n, x[small])
+    if count:
+        ratio[small] = _series(n, x[small])
     return z**n * ratio
 
 
@@ -57,7 +58,10 @@ def _series(n: int, x: Any) -> Any:
     """`_remainder` by its own series, for `x` within 1 of 0."""
     terms = _inverse_factorials(n)
     if isinstance(x, np.ndarray) and x.size < 200:
-        return np.vander(x.ravel(), len(terms)).dot(terms).reshape(x.shape)
+        powers = np.empty((len(terms), x.size))
+        powers[-1], powers[:-1] = 1.0, x.ravel()
+        np.multiply.accumulate(powers[::-1], out=powers[::-1])
+        return terms.dot(powers).reshape(x.shape)
     last, *others = terms.tolist()
     total = last + 0.0 * x
     for term in others:

@@ -109,12 +109,12 @@ def grouped(keys: list[Array], usable: Array, size: int) -> tuple[Array, list[Ar
 def valleys(near: Array, merit: Array, group: Array) -> Array:
     """Whether each point beats all the neighbours that are in its own group."""
     found = np.flatnonzero(merit < np.inf)
-    for others in near:
-        rivals = others[found]
-        ahead = (merit[rivals] < merit[found]) | (
-            (merit[rivals] == merit[found]) & (rivals < found)
-        )
-        found = found[~ahead | (group[rivals] != group[found])]
+    # The nearest few neighbours rule out most points, and the others then have few to look at.
+    for others in (near[:2], near[2:4], near[4:]):
+        rivals = others.take(found, axis=1)
+        own, theirs = merit.take(found), merit.take(rivals)
+        ahead = (theirs < own) | ((theirs == own) & (rivals < found))
+        found = found.compress(~(ahead & (group.take(rivals) == group.take(found))).any(axis=0))
     chosen = np.zeros(len(merit), dtype=bool)
     chosen[found] = len(near) > 0
     return chosen

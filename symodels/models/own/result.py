@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -170,10 +171,9 @@ class ModelResult(Answer):
     def evaluate(self, expr: Any) -> float:
         """An expression at the optimum, such as the order quantity ``stock.at(0)``."""
         expr, values = expression(expr, "what is evaluated"), self.named()
-        require_usable(expr, "the expression")
-        known = self.parameters | self.decisions
-        by_name({*expr.free_symbols, *known})
-        require_values(expr.free_symbols, known, [])
+        symbols, known = _usable_symbols(expr), self.parameters | self.decisions
+        by_name({*symbols, *known})
+        require_values(symbols, known, [])
         return value_of(expr, values, self._mesh)
 
     def curves(self, points: int = 200) -> Iterator[tuple[str, Array, Array]]:
@@ -236,3 +236,10 @@ class ModelResult(Answer):
 def _cells(row: Mapping[Any, Any]) -> dict[str, str]:
     cells = {str(name): v for name, v in row.items() if v is not None}
     return {name: f"{v:.7g}" if isinstance(v, float) else str(v) for name, v in cells.items()}
+
+
+@lru_cache(256)
+def _usable_symbols(expr: sp.Expr) -> frozenset[sp.Symbol]:
+    """Cached, since SymPy rebuilds every integral to find its symbols."""
+    require_usable(expr, "the expression")
+    return frozenset(expr.free_symbols)

@@ -16,8 +16,10 @@ def runaway(search: Search, point: Point, goal: str) -> str | None:
     (lo, hi), x = search.box, point.x
     endless = np.where(x > 0, hi >= FAR, lo <= -FAR)
     far = endless & (np.abs(x) >= (0.999 * FAR if point.settled else 1e6))
-    further = point.piece.value(np.where(far, 10 * x, x))
-    if far.any() and (point.settled or not further > point.value + 1e-6 * point.size):
+    further = np.where(far, 10 * x, x)
+    if far.any() and (
+        point.settled or not point.piece.value(further) > point.value + 1e-6 * point.size
+    ):
         moves = (f"{names[i]} {'grows' if x[i] > 0 else 'falls'}" for i in np.flatnonzero(far))
         return f"{opening} keeps improving as {listed(moves)} without limit."
     edge = np.where(x <= point.piece.lo, lo, np.where(x >= point.piece.hi, hi, x))

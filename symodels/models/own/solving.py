@@ -27,6 +27,7 @@ from symodels.numeric.found import Steps, run_together
 from symodels.numeric.kernel import Kernel
 from symodels.numeric.point import Point
 from symodels.numeric.program import Piece, Program
+from symodels.numeric.rounding import Rounding
 from symodels.numeric.runtime import Array, Rule
 from symodels.numeric.search import Search
 from symodels.progress import progress
@@ -92,9 +93,7 @@ def _searched(
     values = {symbol.name: value for symbol, value in numbers.items()}
     spans = compiled.box.items()
     integers = {s.name: span.integers(s, numbers) for s, span in spans if span.step}
-    ends = [
-        _ends(s, span, *(numbers[x] for x in _named(span))) for s, span in spans if not span.step
-    ]
+    ends = [_ends(s, span, numbers) for s, span in spans if not span.step]
     lo, hi = np.reshape(ends, (-1, 2)).T
     means: tuple[Program, Rule] | None = compiled.program, Rule(1, running=True)
     while means:
@@ -118,14 +117,27 @@ def _searched(
     return judge
 
 
-@lru_cache(256)
-def _named(span: Range) -> list[sp.Symbol]:
-    return sorted(span.lo.free_symbols | span.hi.free_symbols, key=str)
+def _ends(
+    symbol: sp.Symbol, span: Range, numbers: Mapping[sp.Symbol, float]
+) -> tuple[float, float]:
+    """`Range.ends`, without SymPy's slow arithmetic where floats can do it."""
+    named, in_floats = _bounds(span)
+    if not named:
+        return _fixed_ends(symbol, span)
+    ends = in_floats({x if x.is_Dummy else x.name: numbers[x] for x in named})[0]
+    if np.isnan(ends).any():
+        return span.ends(symbol, numbers)
+    return Range(*map(sp.Float, ends.tolist())).ends(symbol, {})
 
 
 @lru_cache(256)
-def _ends(symbol: sp.Symbol, span: Range, *numbers: float) -> tuple[float, float]:
-    return span.ends(symbol, dict(zip(_named(span), numbers, strict=True)))
+def _bounds(span: Range) -> tuple[set[sp.Symbol], Rounding]:
+    return span.lo.free_symbols | span.hi.free_symbols, Rounding([span.lo, span.hi])
+
+
+@lru_cache(256)
+def _fixed_ends(symbol: sp.Symbol, span: Range) -> tuple[float, float]:
+    return span.ends(symbol, {})
 
 
 def _better_means(judge: Judge, point: Point) -> tuple[Program, Rule] | None:
