@@ -6,7 +6,6 @@ does not settle here is left for SLSQP.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -56,28 +55,8 @@ class Ends:
     settled: Array
     flat: Array
 
-    def take(self, index: Any) -> Ends:
+    def __getitem__(self, index: slice) -> Ends:
         return Ends(*(getattr(self, field.name)[index] for field in fields(self)))
-
-
-def joined(pieces: Sequence[Piece], counts: Sequence[int]) -> Piece:
-    """Pieces of one program and rule, for so many points each, as one."""
-    first = pieces[0]
-    if len(pieces) == 1:
-        return first
-
-    def stacked(parts: list[Any], axes: int) -> Any:
-        if all(np.ndim(part) == axes for part in parts):
-            whole = np.array(parts)
-            return parts[0] if (whole == whole[0]).all() else whole.repeat(counts, axis=0)
-        tail = np.shape(parts[0])[np.ndim(parts[0]) - axes :]
-        pairs = zip(parts, counts, strict=True)
-        return np.concatenate([np.broadcast_to(part, (count, *tail)) for part, count in pairs])
-
-    values = {name: stacked([p.values[name] for p in pieces], 0) for name in first.values}
-    sides, lo, hi = (stacked([getattr(p, n) for p in pieces], 1) for n in ("sides", "lo", "hi"))
-    typical = stacked([p.typical for p in pieces], 0)
-    return Piece(first.program, values, sides, lo, hi, first.rule, typical)
 
 
 def restore(
@@ -128,6 +107,17 @@ def restore(
         before, here = here, np.minimum(np.maximum(here + step, piece.lo), piece.hi)
         x[live], moved = here, (here != before).any(axis=1)
     return x, distance
+
+
+def placed(piece: Piece, x: Array) -> tuple[Piece, Array, Array]:
+    """Points moved onto the stated constraints: their regimes, places and distances left."""
+    x, stated = np.minimum(np.maximum(x, piece.lo), piece.hi), len(piece.program.equations)
+    piece = piece.located(x)
+    x, distance = restore(piece, x, stated, enough=1e-7)
+    if stated and piece.program.guards:
+        piece = piece.located(x)
+        distance = restore(piece, x, stated, steps=0)[1]
+    return piece, x, distance
 
 
 def _gathered(chosen: Array) -> tuple[Array, Array]:

@@ -2,51 +2,58 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Generator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from symodels.numeric.found import Request
 from symodels.numeric.point import Point
 from symodels.numeric.program import Piece
 from symodels.numeric.runtime import Array
 from symodels.numeric.sampling import FAR
 
 
-def inside_singular_faces(
-    located: Callable[[Array, Array], Piece], choice: Array, x: Array, lo: Array, hi: Array
-) -> Array:
+def inside_singular_faces(piece: Piece, x: Array) -> Generator[Request, Any, Array]:
     """The bounds, each moved in by a hair if the objective or its gradient is undefined on it."""
+    lo, hi = piece.lo, piece.hi
     bounds, (count, n) = np.array([lo, hi]), x.shape
     if not n:
         return bounds
     moved = bounds + [[1e-12], [-1e-12]] * np.maximum(np.abs(bounds), np.minimum(hi - lo, 1))
 
-    def defined(places: Array, sides: Array, axes: Array) -> Array:
+    def defined(places: Array, sides: Array, axes: Array) -> Generator[Request, Any, Array]:
         on = (axes[:, None] == np.arange(n))[:, None]
         faces = np.where(on, places[sides, axes][:, None, None], x).reshape(-1, n)
-        piece = located(np.tile(choice, (len(axes), 1)), faces)
-        value, gradient = replace(piece, rule=replace(piece.rule, level=0)).first(faces)
-        return (
-            (np.isfinite(value) & np.isfinite(gradient).all(axis=1)).reshape(-1, count).sum(axis=1)
-        )
+        found = yield _is_defined, piece.take(np.arange(len(faces)) % count), faces
+        return found.reshape(-1, count).sum(axis=1)
 
     sides, axes = np.nonzero((hi > lo) & (np.abs(moved) < FAR / 2))
-    if len(axes) and (poor := (on := defined(bounds, sides, axes)) < count / 2).any():
+    if len(axes) and (poor := (on := (yield from defined(bounds, sides, axes))) < count / 2).any():
         sides, axes = sides[poor], axes[poor]
-        better = on[poor] < defined(moved, sides, axes) / 2
+        better = on[poor] < (yield from defined(moved, sides, axes)) / 2
         bounds[sides[better], axes[better]] = moved[sides[better], axes[better]]
     return bounds
 
 
-def pushed_outwards(start: Point) -> Point | None:
+def _is_defined(piece: Piece, x: Array) -> Array:
+    value, gradient = replace(piece.located(x), rule=replace(piece.rule, level=0)).first(x)
+    return np.isfinite(value) & np.isfinite(gradient).all(axis=1)
+
+
+def pushed_outwards(start: Point) -> Generator[Request, Any, Point | None]:
     """The point taken to a bound, if it only stalled on an ever flatter slope."""
     point, piece = start, start.piece
     ends = None
     for i in range(len(start.x) + 1):
         if ends is None:
             ends = _ends(point.x, piece.lo, piece.hi)
-            values = piece.value(ends.clip(piece.lo, piece.hi).reshape(2 * len(ends), -1))
+            values = yield (
+                Piece.value,
+                piece,
+                ends.clip(piece.lo, piece.hi).reshape(-1, len(start.x)),
+            )
             lower = values.reshape(-1, 2) <= point.value + 1e-14 * point.size
         for side in np.flatnonzero(lower[i]):
             there = ends[i, side].clip(piece.lo, piece.hi)

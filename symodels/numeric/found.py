@@ -1,16 +1,19 @@
-"""The distinct ends of a search's descents, and many searches' descents run as one."""
+"""The distinct ends of a search's descents, and many searches run as one."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Generator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import dropwhile
+from itertools import accumulate, dropwhile, pairwise
+from typing import Any
 
 import numpy as np
 
-from symodels.numeric.descents import Ends, descend_all, joined
+from symodels.errors import InputError
+from symodels.numeric.descents import descend_all
 from symodels.numeric.point import Point
 from symodels.numeric.program import Piece
 from symodels.numeric.runtime import Array
@@ -18,8 +21,13 @@ from symodels.numeric.runtime import Array
 Whole = tuple[int, ...]
 #: A choice of the integers, a regime, and the other decisions.
 Start = tuple[Whole, Whole, Array]
-#: A search in progress. It asks for descents from starts, and is sent where they end.
-Steps = Generator[tuple[Piece, Array], Ends, None]
+#: A job and its points. The job treats each point alone, and answers along a first axis.
+Request = tuple[Callable[[Piece, Array], Any], Piece, Array]
+#: A search in progress. It yields requests, and is sent their answers.
+Steps = Generator[Request, Any, None]
+
+#: The entries of gradients in a pool, and the fewest that a point counts for.
+_POOL, _POINT = 500_000, 64
 
 
 @dataclass(eq=False)
@@ -149,18 +157,58 @@ def whole(numbers: Array) -> Whole:
 
 
 def run_together(searches: Sequence[Steps]) -> None:
-    """Run searches to their ends, with the descents that they ask for in shared arrays."""
+    """Run searches to their ends, with the work that they ask for in shared arrays."""
     asked = {steps: request for steps in searches if (request := next(steps, None))}
     while asked:
-        groups = defaultdict(list)
-        for steps, (piece, _) in asked.items():
-            groups[piece.program, piece.rule.level, piece.rule.mesh.tobytes()].append(steps)
-        for group in groups.values():
-            pieces, starts = zip(*map(asked.pop, group), strict=True)
-            edges = np.cumsum([0, *map(len, starts)])
-            ends = descend_all(joined(pieces, np.diff(edges).tolist()), np.concatenate(starts))
-            for steps, first, last in zip(group, edges, edges[1:], strict=False):
-                try:
-                    asked[steps] = steps.send(ends.take(slice(first, last)))
-                except StopIteration:
-                    continue
+        # Descents gain most from company, so they wait for the searches that are behind.
+        behind = [steps for steps, (job, _, _) in asked.items() if job is not descend_all]
+        for pool in _pools({steps: asked.pop(steps) for steps in behind or [*asked]}):
+            for steps, answer in zip(pool, _answers([*pool.values()]), strict=True):
+                with suppress(StopIteration):
+                    resume: Any = steps.throw if isinstance(answer, InputError) else steps.send
+                    asked[steps] = resume(answer)
+
+
+def _pools(asked: dict[Steps, Request]) -> Iterator[dict[Steps, Request]]:
+    """The requests that can be met as one, in lots of a size that bounds memory."""
+    pools, sizes = defaultdict[Any, dict[Steps, Request]](dict), Counter[Any]()
+    for steps, (job, piece, x) in asked.items():
+        rule, n = piece.rule, x.shape[1]
+        key = job, piece.program, rule.level, rule.running, rule.mesh.tobytes()
+        pools[key][steps] = job, piece, x
+        sizes[key] += len(x) * max(n * max(n, len(piece.program.rows)), _POINT)
+        if sizes[key] > _POOL:
+            del sizes[key]
+            yield pools.pop(key)
+    yield from pools.values()
+
+
+def _answers(requests: Sequence[Request]) -> list[Any]:
+    """What the job finds for each request, or the error that it raises for that one alone."""
+    jobs, pieces, points = zip(*requests, strict=True)
+    counts = [*map(len, points)]
+    try:
+        found = jobs[0](_joined(pieces, counts), np.concatenate(points))
+    except InputError as error:
+        return [_answers([one])[0] for one in requests] if len(requests) > 1 else [error]
+    return [found[first:last] for first, last in pairwise(accumulate(counts, initial=0))]
+
+
+def _joined(pieces: Sequence[Piece], counts: Sequence[int]) -> Piece:
+    """Pieces of one program and rule, for so many points each, as one."""
+    first = pieces[0]
+    if len(pieces) == 1:
+        return first
+
+    def stacked(parts: list[Any], axes: int) -> Any:
+        if all(getattr(part, "ndim", 0) == axes for part in parts):
+            whole = np.array(parts)
+            return parts[0] if (whole == whole[0]).all() else whole.repeat(counts, axis=0)
+        tail = np.shape(parts[0])[np.ndim(parts[0]) - axes :]
+        pairs = zip(parts, counts, strict=True)
+        return np.concatenate([np.broadcast_to(part, (count, *tail)) for part, count in pairs])
+
+    values = {name: stacked([p.values[name] for p in pieces], 0) for name in first.values}
+    sides, lo, hi = (stacked([getattr(p, n) for p in pieces], 1) for n in ("sides", "lo", "hi"))
+    typical = stacked([p.typical for p in pieces], 0)
+    return Piece(first.program, values, sides, lo, hi, first.rule, typical)

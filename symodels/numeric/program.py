@@ -7,7 +7,7 @@ and a regime's formula can be followed up to and along its boundary.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import permutations
 from typing import Any
@@ -216,6 +216,10 @@ class Piece:
         """The regime that each point is in."""
         signs = np.sign(self.guards_at(x))
         return np.where(signs == 0, self.program.owners, signs)
+
+    def located(self, x: Array) -> Piece:
+        """The piece with each point in its own regime."""
+        return replace(self, sides=self.sides_at(x)) if self.program.guards else self
 
     def value(self, x: Array, rule: Rule | None = None) -> Array:
         return self._call(self.program.value, x, rule)[..., 0]

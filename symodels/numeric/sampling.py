@@ -29,8 +29,9 @@ def sample(lo: Array, hi: Array, size: int, ordered: Pairs = ()) -> tuple[Array,
     )
     unit, near = _pattern(tuple(-rounded[0]), tuple(rounded[1]), size, alike(ordered, lo, hi))
     down, up = np.where((room > 0) & (room < FAR / 2), room / rounded, 1.0)
-    x = origin + unit * (np.where(unit < 0, down, up) if room[0].any() else up)
-    return np.minimum(np.maximum(x, lo), hi), near
+    x = unit * (np.where(unit < 0, down, up) if room[0].any() else up)
+    x += origin
+    return np.minimum(np.maximum(x, lo, out=x), hi, out=x), near
 
 
 @lru_cache(32)

@@ -11,7 +11,7 @@ import numpy as np
 
 from symodels.numeric import restarts, sampling
 from symodels.numeric.checks import holds
-from symodels.numeric.descents import restore
+from symodels.numeric.descents import Ends, descend_all, placed
 from symodels.numeric.edges import inside_singular_faces, pushed_outwards
 from symodels.numeric.found import Candidate, Found, Start, Steps, Whole, run_together, whole
 from symodels.numeric.local import descend
@@ -74,16 +74,19 @@ class Search:
             not c.settled or np.abs(c.point.gradient * c.x).sum() > 1e11 * c.size for c in deep
         )
 
-    def piece(self, choice: Array | Sequence[int], sides: Array | Sequence[int]) -> Piece:
-        """One regime and choice of integers, or one of each for every point of a batch."""
+    def piece(self, choice: Array | Sequence[int], sides: Array | None = None) -> Piece:
+        """One regime and choice of integers, or one of each for every point of a batch.
+
+        Without `sides` the regime is yet to be `located`.
+        """
         chosen = dict(zip(self.integers, np.array(choice, dtype=float).T, strict=True))
-        values, flags = {**self.values, **chosen}, np.array(sides, dtype=float)
+        values = {**self.values, **chosen}
+        flags = np.zeros(len(self.program.guards)) if sides is None else sides.astype(float)
         return Piece(self.program, values, flags, self.lo, self.hi, self.rule, self.typical)
 
     def located(self, choice: Array, x: Array) -> Piece:
         """The regimes that the points are in."""
-        unknown = self.piece(choice, np.zeros(len(self.program.guards)))
-        return replace(unknown, sides=unknown.sides_at(x)) if self.program.guards else unknown
+        return self.piece(choice).located(x)
 
     def samples(self, *, in_order: bool = True) -> tuple[Array, Array, Array]:
         """The integers and the other decisions of each sample, and the samples' neighbours."""
@@ -113,6 +116,7 @@ class Search:
 
     def only_from(self, choice: Array, x: Array) -> Steps:
         """A descent from each of these points, and on across the boundaries that they meet."""
+        yield from self._leave_singular_faces(*_few(choice, x))
         starts = self._starts(choice, x, np.arange(len(x))[None])
         left = self.starts_at(choice[self.waiting], x[self.waiting]) if len(self.waiting) else []
         yield from self.descend(starts + left, thorough=True)
@@ -125,6 +129,8 @@ class Search:
 
     def opening(self) -> Steps:
         """The descents from samples, across boundaries and along the integers."""
+        # The samples are drawn twice, since a whole batch would hold them while it waits.
+        yield from self._leave_singular_faces(*_few(*self.samples()[:2]))
         yield from self.descend(self._starts(*self.samples()), thorough=True)
         yield from self._cross_boundaries()
         if self.integers and self.found:
@@ -144,32 +150,21 @@ class Search:
         first = self.found[0]
         ties = (c for c in self.found if c.merit <= first.merit + 1e-14 * first.size)
         inmost = min(ties, key=lambda c: np.count_nonzero((c.x <= self.lo) | (c.x >= self.hi)))
-        if point := pushed_outwards(inmost.point):
+        if point := (yield from pushed_outwards(inmost.point)):
             self.found.remove(inmost)
             self.found.insert(0, Candidate.at(point, inmost.choice, first.merit))
             self.found[0].pushed = True
 
-    def placed(self, choice: Array, x: Array) -> tuple[Piece, Array, Array]:
-        """Points moved onto the stated constraints: their regimes, places and distances left."""
-        x, stated = np.minimum(np.maximum(x, self.lo), self.hi), len(self.program.equations)
-        piece = self.located(choice, x)
-        x, distance = restore(piece, x, stated, enough=1e-7)
-        if stated and self.program.guards:
-            piece = self.located(choice, x)
-            distance = restore(piece, x, stated, steps=0)[1]
-        return piece, x, distance
-
     def starts_at(self, choice: Array, x: Array) -> list[Start]:
         """A start for each point that can be made feasible, in the regime where it lands."""
-        piece, x, distance = self.placed(choice, x)
+        piece, x, distance = placed(self.piece(choice), x)
         return _listed(choice, piece, x, np.flatnonzero(distance < 1e-6))
 
+    def _leave_singular_faces(self, choice: Array, x: Array) -> Steps:
+        self.lo, self.hi = yield from inside_singular_faces(self.piece(choice), x)
+
     def _starts(self, choice: Array, x: Array, near: Array) -> list[Start]:
-        few = slice(None, None, max(1, len(x) // 23))
-        self.lo, self.hi = inside_singular_faces(
-            self.located, choice[few], x[few], self.lo, self.hi
-        )
-        piece, x, distance = self.placed(choice, x)
+        piece, x, distance = placed(self.piece(choice), x)
         merit = np.add(*piece.doubtful_value(x))
         defined = np.flatnonzero(np.isfinite(merit))
         if not len(defined):
@@ -212,7 +207,7 @@ class Search:
         self._tried.update(zip(choices, sides, strict=True))
         self.descents += len(starts)
         piece = replace(self.piece(np.array(choices), np.array(sides)), rule=rule or self.rule)
-        ends = yield piece, np.array(x)
+        ends: Ends = yield descend_all, piece, np.array(x)
         merits, finer, stalled = ends.value + ends.doubt, Found(), Found()
         ranks = np.where(ends.feasible & np.isfinite(merits), merits, np.inf)
         order = np.argsort(ranks, kind="stable").tolist()
@@ -338,6 +333,11 @@ class Search:
             self.known.add(nearby.found[0])
             self.found = self.known.ranked()
             yield from self._step_integers()
+
+
+def _few(choice: Array, x: Array) -> tuple[Array, Array]:
+    few = np.arange(0, len(x), max(1, len(x) // 23))
+    return choice[few], x[few]
 
 
 def _listed(choice: Array, piece: Piece, x: Array, chosen: Array) -> list[Start]:

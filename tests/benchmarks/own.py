@@ -14,8 +14,7 @@ from measure import Disagreement, agree, faster, within
 from scipy.optimize import brentq
 
 import symodels as sm
-from symodels.numeric import descents
-from symodels.numeric import found as together
+from symodels.numeric import descents, search
 
 IMPORTS = ("-c", "import sympy, scipy.optimize")
 PAPERS = (
@@ -59,7 +58,7 @@ def own(bench):
         with patch.object(descents, "_STEPS", 0):
             return replace(descend_all(piece, starts), size=np.ones(len(starts)))
 
-    with patch.object(together, "descend_all", unsettled):
+    with patch.object(search, "descend_all", unsettled):
         slow, same = zip(*(bench.timed(profit, row) for row in rows[:5]), strict=True)
     agree(same, found[:5], 1e-9)
     yield faster("Newton on all starts, the same model", ours, "SLSQP from each", slow, 2)

@@ -22,13 +22,12 @@ from symodels.models.own.result import BySymbol, ModelResult
 from symodels.models.own.signs import wrong_signs
 from symodels.numeric import precise
 from symodels.numeric.checks import holds
-from symodels.numeric.descents import Ends
-from symodels.numeric.found import Steps, run_together
+from symodels.numeric.found import Request, Steps, run_together
 from symodels.numeric.kernel import Kernel
 from symodels.numeric.point import Point
-from symodels.numeric.program import Piece, Program
+from symodels.numeric.program import Program
 from symodels.numeric.rounding import Rounding
-from symodels.numeric.runtime import Array, Rule
+from symodels.numeric.runtime import Rule
 from symodels.numeric.search import Search
 from symodels.progress import progress
 from symodels.symbolic.calculus import diff
@@ -71,7 +70,7 @@ def searched_ahead(groups: Mapping[Compiled, Sequence[Mapping[sp.Symbol, Any]]])
 def solve_all(
     compiled: Compiled, rows: Sequence[Mapping[sp.Symbol, Any]], starts: Starts = None
 ) -> list[ModelResult | InputError]:
-    """What `solve` returns or raises for each row of numbers. Their descents share arrays."""
+    """What `solve` returns or raises for each row of numbers. Their searches share arrays."""
     results: dict[int, ModelResult | InputError] = {}
 
     def steps(i: int) -> Steps:
@@ -88,7 +87,7 @@ def solve_all(
 
 def _searched(
     compiled: Compiled, given: Mapping[sp.Symbol, Any], starts: Starts
-) -> Generator[tuple[Piece, Array], Ends, Judge]:
+) -> Generator[Request, Any, Judge]:
     numbers = {symbol: float(value) for symbol, value in given.items()}
     values = {symbol.name: value for symbol, value in numbers.items()}
     spans = compiled.box.items()
