@@ -203,6 +203,8 @@ def refined(
             root = None
         if root is None or any(abs(a - b) > 1e-5 for a, b in zip(root, start, strict=True)):
             return result.doubted(f"The optimum did not settle to {digits} digits.")
+        # What rests on a bound of 0 is left with the last correction's noise.
+        root = [z if abs(z) > mp.mpf(10) ** -digits else mp.mpf(0) for z in root]
         model = compiled.declaration
         figures = compiled.program.flagged(
             [model.value, *model.decisions, *map(lower, model.outputs.values())]

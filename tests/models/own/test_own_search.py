@@ -182,3 +182,10 @@ def test_derivatives_across_a_curved_jump_match_mpmaths(ends):
     first, second = model.gradient[0], model.hessian[0][0]
     found = Kernel([first, second, lower(plain(first))])(values, Rule(2))
     assert found == pytest.approx([slope(model.value), slope(first), found[0]], rel=1e-9)
+
+
+def test_a_decision_on_its_bound_of_0_is_0_to_all_digits():
+    cost = sp.exp(x + y / 3) + 7 / (x + y) + y**2 + 3 * y
+    result = Model(minimize=cost, over={x: (0.1, 9), y: (0, 9)}).solve(digits=25)
+    assert result.decisions[y] == 0
+    assert abs(result.decisions[x] - 2 * sp.LambertW(sp.sqrt(7) / 2)).evalf(30) < 1e-23
