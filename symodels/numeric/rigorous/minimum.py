@@ -94,6 +94,7 @@ class _Part:
         small = [x for x, (lo, hi) in domain.box.items() if lo <= 1e-3 and hi >= -1e-3]
         small += [x for x, value in domain.numbers.items() if 0 < abs(value) <= 1e-3]
         target, self.length = uncancelled(shaped(case.objective, domain.numbers), small), sp.S.One
+        self.objective = target
         self.stated = Task([target], replace(domain, gaps=(), equations=()), deadline)
         whole, undivided = self.stated.scope(self.stated.box, 1e-3), target
         for base, count in divisors(target).items():
@@ -110,12 +111,29 @@ class _Part:
     def _domain(self, level: float) -> Domain:
         return replace(self.case.domain, values={**self.case.domain.values, _LEVEL: level})
 
-    def in_lengths(self, level: float) -> Task | None:
-        """The task with each unbounded time as an earlier one plus a length, if there is one.
+    def tail_proofs(self, level: float, point: Point) -> Iterator[list[tuple[Task, Boxes]]]:
+        """Other ways to close what lies beyond the finite box, each with all that it needs."""
+        deadline, domain = self.task.setting.deadline, self._domain(level)
+        if self.length != 1:
+            # Multiplied out, a sum of positive terms has become a difference of infinite ones.
+            task = Task([self.objective - _LEVEL], domain, deadline)
+            yield [(task, _cut(task, point)[1])]
+        lengths = self._in_lengths(domain)
+        target, domain = lengths or (self.target, domain)
+        task = Task([target], domain, deadline)
+        if domain.equations:
+            # A box cannot slide to its lowest face along an equation, and far out it needs none.
+            loose = Task([target], replace(domain, equations=()), deadline)
+            near = [(task, _cut(task, point)[0])] if lengths else []
+            yield [(loose, _cut(loose, point)[1]), *near]
+        if lengths:
+            yield [(task, task.box)]
+
+    def _in_lengths(self, domain: Domain) -> tuple[sp.Expr, Domain] | None:
+        """The target with each unbounded time as an earlier one plus a length, if there is one.
 
         Where ``t1 <= T`` and both grow, no box says anything about ``T - t1``.
         """
-        domain = self._domain(level)
         box, times, gaps = dict(domain.box), {x: x for x in domain.box}, list(domain.gaps)
         for later, earlier in permutations(domain.box, 2):
             lo, hi = domain.box[later]
@@ -131,8 +149,7 @@ class _Part:
             [substitute(expr, times) for expr in exprs]
             for exprs in ([self.target], gaps, domain.equations)
         )
-        domain = replace(domain, box=box, gaps=gaps, equations=equations)
-        return Task([target], domain, self.task.setting.deadline)
+        return target, replace(domain, box=box, gaps=gaps, equations=equations)
 
     def value_at(self, x: Array, blur: float = 0.0) -> Interval:
         """The objective at a point, or within a relative distance of it."""
@@ -154,20 +171,21 @@ class _Part:
             least = min(least, float(found.lo.min()))
         return least
 
-    def finite(self, point: Point) -> tuple[Boxes, Boxes]:
-        """The box cut to a finite one around a point, and boxes that cover the rest."""
-        box = self.task.box
-        lo, hi = box.lo.copy(), box.hi.copy()
-        rest = [box.at(slice(0))]
-        for i, x in enumerate(self.task.symbols):
-            ends = [abs(end) for end in (lo[0, i], hi[0, i], point.get(x, 0.0)) if np.isfinite(end)]
-            far = 10.0 ** math.ceil(math.log10(_FAR * (max(ends) or 1.0)))
-            for near, other, cut in ((hi, 0, far), (lo, 1, -far)):
-                if np.isinf(near[0, i]):
-                    tail = Boxes(lo.copy(), hi.copy(), box.sides)
-                    near[0, i] = tail[other][0, i] = cut
-                    rest.append(tail)
-        return Boxes(lo, hi, box.sides), Boxes(*map(np.vstack, zip(*rest, strict=True)))
+
+def _cut(task: Task, point: Point) -> tuple[Boxes, Boxes]:
+    """The box cut to a finite one around a point, and boxes that cover the rest."""
+    box = task.box
+    lo, hi = box.lo.copy(), box.hi.copy()
+    rest = [box.at(slice(0))]
+    for i, x in enumerate(task.symbols):
+        ends = [abs(end) for end in (lo[0, i], hi[0, i], point.get(x, 0.0)) if np.isfinite(end)]
+        far = 10.0 ** math.ceil(math.log10(_FAR * (max(ends) or 1.0)))
+        for near, other, cut in ((hi, 0, far), (lo, 1, -far)):
+            if np.isinf(near[0, i]):
+                tail = Boxes(lo.copy(), hi.copy(), box.sides)
+                near[0, i] = tail[other][0, i] = cut
+                rest.append(tail)
+    return Boxes(lo, hi, box.sides), Boxes(*map(np.vstack, zip(*rest, strict=True)))
 
 
 class _Proof:
@@ -189,11 +207,13 @@ class _Proof:
     def run(self, cases: Sequence[Case]) -> Certificate:
         self.parts = [_Part(case, self.deadline) for case in cases]
         self.doubt = self._disagreement()
-        self.boxes = [part.finite(self.best.point) for part in self.parts]
+        # The best point may yet move, but every proof of a tail must start where these boxes end.
+        around = self.best.point
+        self.boxes = [_cut(part.task, around) for part in self.parts]
         for tail in (False, True):
             for k, part in enumerate(self.parts):
                 reason = self._close(k, self.boxes[k][tail])
-                if reason and not (tail and self._closes_in_lengths(part)):
+                if reason and not (tail and self._closes_otherwise(part, around)):
                     return self.unfinished(reason)
             self.closed = True
         return self._bounded(self.level, self.doubt)
@@ -247,10 +267,12 @@ class _Proof:
             self.work(search.count - before)
             yield (rounds := rounds + 1)
 
-    def _closes_in_lengths(self, part: _Part) -> bool:
-        if (task := part.in_lengths(self.level)) is None:
-            return False
-        search = Branching(task, task.box, total=False)
+    def _closes_otherwise(self, part: _Part, around: Point) -> bool:
+        ways = part.tail_proofs(self.level, around)
+        return any(all(self._holds(*step) for step in way) for way in ways)
+
+    def _holds(self, task: Task, boxes: Boxes) -> bool:
+        search = Branching(task, boxes, total=False)
         return all(search.witness is None for _ in self._rounds(search)) and search.proved
 
     def _disagreement(self) -> str | None:
