@@ -124,8 +124,10 @@ class ModelProblem(Problem[ModelResult]):
             found["reply"] = Plot(plot_reply, "The follower's best reply to plans near this one.")
         if model.treatment.fuzzy:
             found["membership"] = Plot(plot_membership, "The objective as a fuzzy number.")
-        if model.uncovered and not any(player.stated.phases for player in model.players):
-            del found["stock"]
+        if not any(player.stated.phases for player in model.players):
+            stock = found.pop("stock")
+            # Last, so that it is not the default, and asking for it says what is missing.
+            found |= {} if model.uncovered else {"stock": stock}
         return found
 
     def figures(self, result: ModelResult) -> dict[str, float]:

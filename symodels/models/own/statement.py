@@ -272,7 +272,7 @@ class Statement:
         if key not in self._compiled:
             used = self._usage()
             used = {name: _exact(expr) for name, expr in used.items()} if exact else used
-            typed = dict(enumerate(self.stated.constraints)) if self.is_treated else {}
+            typed = dict(enumerate(self.stated.constraints)) if self.is_treated or truncate else {}
             kind = _OverCuts if self.treatment.fuzzy and not self.treatment.linear else Compiled
             self._compiled[key] = kind(
                 self.variant(*key),

@@ -79,16 +79,24 @@ def _part(model: Statement, name: str) -> sp.Symbol:
 
 
 def _checked(symbol: sp.Symbol, value: Random, numbers: Numbers) -> Law:
-    """The law of a distribution with formulas in it, checked if their numbers are known."""
+    """The law of a distribution with formulas in it, checked as far as their numbers are known."""
     law, known = law_of(value), {x: sp.Float(float(v)) for x, v in numbers.items()}
-    args = [sp.S(arg.xreplace(known)) for arg in law.args]
-    if any(arg.free_symbols for arg in args):
-        return law
     with located(symbol.name):
-        found = Random(value.kind, *args)
+        found = Random(value.kind, *(sp.S(arg.xreplace(known)) for arg in law.args))
     if found.is_certain:
         return Law("certain", (law.mean,))
     return law._replace(narrow=law_of(found).narrow)
+
+
+def _lawless(result: ModelResult) -> str | None:
+    """What is wrong at the optimum with a distribution that moves with the decisions."""
+    numbers = {**result.parameters, **result.decisions}
+    for symbol, value in result.model.random.items():
+        try:
+            _checked(symbol, value, numbers)
+        except InputError as error:
+            return f"At this plan there is no such distribution. {error} Narrow the ranges."
+    return None
 
 
 def _floats(given: Numbers) -> dict[sp.Symbol, float]:
@@ -112,6 +120,8 @@ def solve(
     result = optimum(model, given, digits, truncate)
     if result.value is None:
         return result
+    if fault := _lawless(result):
+        return result.doubted(fault)
     result = replace(result, warnings=[*result.warnings, *_reversals(result)])
     return _with_cuts(result, given) if model.treatment.fuzzy else result
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import Any, ClassVar
 
 import sympy as sp
@@ -112,13 +113,14 @@ class Random:
         )
         object.__setattr__(self, "kind", kind)
         object.__setattr__(self, "numbers", found)
-        if self.is_numeric:
-            self._validate()
+        self._validate()
 
     def _validate(self) -> None:
-        if "low" in self.fields and any(a > b for a, b in pairwise(self.numbers)):
+        """Refuse what no values of the symbols that are left could mend."""
+        steps = (_settled(b - a) for a, b in combinations(self.numbers, 2))
+        if "low" in self.fields and any(step < 0 for step in steps):
             raise InputError(f"the numbers of {self} must ascend: {', '.join(self.fields)}.")
-        for field, value in zip(self.fields, self.numbers, strict=True):
+        for field, value in zip(self.fields, map(_settled, self.numbers), strict=True):
             if field in ("p", "q", "shape") and value <= 0:
                 raise InputError(f"the {field} of {self} must be more than 0.")
             if (field in ("sd", "scale") or self.kind == "exponential") and value < 0:
@@ -141,7 +143,7 @@ class Random:
     @property
     def is_certain(self) -> bool:
         """Whether it has no spread at all."""
-        return bool(self.numbers[-1] == (self.numbers[0] if "low" in self.fields else 0))
+        return _settled(self.numbers[-1] - (self.numbers[0] if "low" in self.fields else 0)) == 0
 
     @property
     def speeds(self) -> tuple[float, ...]:
@@ -169,6 +171,14 @@ class Random:
 
     def __str__(self) -> str:
         return f"{self.kind}({_listed(self.numbers)})"
+
+
+def _settled(value: Any) -> float:
+    """The number that a formula comes to, or NaN if that depends on its symbols."""
+    if isinstance(value, float):
+        return value
+    value = sp.expand_mul(value)
+    return float(value) if value.is_number and value.is_real else math.nan
 
 
 def _listed(numbers: tuple[Any, ...]) -> str:

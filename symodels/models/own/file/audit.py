@@ -74,8 +74,21 @@ def _statement(problem: FileBase, claim: Stated) -> str:
     return said + f", with {' and '.join(conditions)}" * bool(conditions) + "."
 
 
+def _signs(problem: FileBase, claim: Stated) -> dict[str, str]:
+    """The parameters that a claim's ranges take past 0, so that they lose the file's sign."""
+    found = {}
+    for name in claim.within.keys() & problem.parameters.keys():
+        x, ends = problem.builder.symbols[name], problem.builder.bounds(claim.within[name])
+        numbers = [end for end in ends if end is not None and end.is_number]
+        if any(end < 0 if x.is_nonnegative else end > 0 for end in numbers):
+            found[name] = "real"
+    return found
+
+
 def _general(problem: FileBase, claim: Stated) -> Verdict:
-    builder, model = problem.builder, problem.as_model()
+    signs = _signs(problem, claim)
+    builder = problem.builder_for(signs)
+    model = builder.model
     assume = [r for typed in claim.assume for r in builder.relations(typed)]
     said: list[Any] = []
     if claim.kind == "equal":
@@ -85,8 +98,11 @@ def _general(problem: FileBase, claim: Stated) -> Verdict:
     ranges = {}
     for name, span in claim.within.items():
         x, (lo, hi) = builder.symbols[name], builder.bounds(span)
-        if lo is not None and hi is not None and lo.is_number and hi.is_number:
-            ranges[name] = (float(lo), float(hi))
+        numeric = all(end is not None and end.is_number for end in (lo, hi))
+        if name in signs and all(end is None or end.is_number for end in (lo, hi)):
+            ranges[name] = (float(-sp.oo if lo is None else lo), float(sp.oo if hi is None else hi))
+        elif numeric and not (x.is_nonnegative and sp.S(lo) < 0):
+            ranges[name] = (float(sp.S(lo)), float(sp.S(hi)))
             if x in model.box:  # the range takes the place of the bounds, which still hold
                 own = ((model.box[x].lo, x), (x, model.box[x].hi))
                 assume += [

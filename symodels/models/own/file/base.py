@@ -132,11 +132,16 @@ class FileBase(ModelProblem):
         """The same problem, with messages that do not name its file."""
         return self.with_inputs(replace(self.inputs, source=None))
 
+    def builder_for(self, signs: Mapping[str, str]) -> Builder:
+        """The file in SymPy, with other signs than their values have for some parameters."""
+        names = names_of(self.inputs.given)
+        own = dict.fromkeys(names.paper.laws, "real")
+        own |= {name: sign(value) for name, value in self.parameters.items()}
+        return _builder(names, Frozen({**own, **signs}))
+
     def _validate(self) -> None:
         names = names_of(self.inputs.given)
-        signs = dict.fromkeys(names.paper.laws, "real")
-        signs |= {name: sign(value) for name, value in self.parameters.items()}
-        vars(self)["builder"] = _builder(names, Frozen(signs))
+        vars(self)["builder"] = self.builder_for({})
         random = [name for name, value in self.parameters.items() if isinstance(value, Random)]
         if random := [*random, *names.paper.laws]:
             names.require_means(random)
