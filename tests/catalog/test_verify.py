@@ -178,6 +178,7 @@ def mutants(check, change):
     return []
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("model", PAPERS)
 def test_a_slip_in_any_proved_formula_is_refuted(model):
     others = " ".join(NOT_PROVED[model].values()).split()

@@ -29,7 +29,7 @@ def test_the_default_is_scipys(name, solver, monkeypatch):
         ("finite-two-peaks", "stockout"),
         ("vmi-equal-days", "delivery"),
         ("vmi-delivery-costs", "delivery"),
-        ("vmi-gamma-week", "delivery"),
+        pytest.param("vmi-gamma-week", "delivery", marks=pytest.mark.long),
     ],
 )
 def test_the_method_scipy_agrees(name, column):

@@ -140,11 +140,6 @@ class VMI(Problem[Result]):
                 * bool(sd < mean)
             )
 
-    def _notes(self, has_sd: bool) -> list[str]:
-        distribution = self.inputs.read["distribution"]
-        note = f"sd_demand has no effect on {distribution} demand; gamma and normal use it."
-        return [note] if has_sd and distribution not in WITH_SD else []
-
     def _solve(self, method: str) -> Result:
         retailer = self.retailer
         found = by_scipy(self.derive().lambdify(), retailer) if method == "scipy" else None
@@ -160,7 +155,7 @@ class VMI(Problem[Result]):
             {name: column[0] for name, column in plans.columns.items()},
             parts,
             Checks(**{name: float(value[0]) for name, value in plans.checks.items()}),
-            self._notes(self.inputs.read["sd_demand"] is not None),
+            retailer.notes(0, self.inputs.read["sd_demand"] is not None),
             details=details,
         )
         if result.status == "optimal" and not plans.settled[0]:
@@ -209,9 +204,9 @@ class VMI(Problem[Result]):
         step = self.step if "decay" in changes else self._step
         everyone = Retailers.of(step, self.inputs.read["distribution"], values)
         items = np.flatnonzero(valid & ~everyone.out_of_reach.any(axis=1))
-        return self._solved(everyone[items], items, self._notes("sd_demand" in values))
+        return self._solved(everyone[items], items, "sd_demand" in values)
 
-    def _solved(self, retailers: Retailers, items: Array, notes: list[str]) -> Solved | None:
+    def _solved(self, retailers: Retailers, items: Array, has_sd: bool) -> Solved | None:
         groups = list(planning.groups(retailers))
         if not groups:
             return None
@@ -224,7 +219,7 @@ class VMI(Problem[Result]):
             tables = [getattr(part, field) for part in plans]
             return {name: np.concatenate([t[name] for t in tables])[order] for name in tables[0]}
 
-        parts = joined("parts")
+        parts, planned = joined("parts"), np.concatenate(groups)[order].tolist()
         return Solved(
             self.model,
             self.methods[0],
@@ -235,7 +230,11 @@ class VMI(Problem[Result]):
             parts,
             joined("checks"),
             joined("details"),
-            dict.fromkeys(range(len(order)), notes) if notes else {},
+            {
+                i: notes
+                for i, item in enumerate(planned)
+                if (notes := retailers.notes(item, has_sd))
+            },
         )
 
     def _refine(self, result: Result, digits: int) -> Result:

@@ -115,6 +115,18 @@ class Retailers:
         narrow = self.sd * MAX_MEAN_PER_SD * (1 + 1e-9) < self.mean
         return self.open & (narrow | (self.sd > MAX_SD_PER_MEAN * self.mean))
 
+    def notes(self, item: int, has_sd: bool) -> list[str]:
+        """The warnings that one retailer's plan carries."""
+        name, notes = self.distribution, []
+        if has_sd and name not in WITH_SD:
+            notes.append(f"sd_demand has no effect on {name} demand; gamma and normal use it.")
+        if name == "poisson" and 0 < self.decay[item] < 1:
+            notes.append(
+                "With Poisson demand and decay the cost is exact, but the plan is the best that a "
+                "search found, with no proof."
+            )
+        return notes
+
     def visits(self, deliveries: Array, items: Any = slice(None)) -> Array:
         """The days with a delivery, or else the cheapest day, since one visit is required."""
         visit = deliveries > 0

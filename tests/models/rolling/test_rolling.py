@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import symodels as sm
-from symodels.models.rolling import cycle
 
 from support import rolling_cost
 
@@ -305,7 +304,7 @@ def test_a_jump_at_gamma_is_reported_with_both_values():
 
 
 def test_trap_a_solver_that_claims_success_is_not_believed(monkeypatch):
-    monkeypatch.setattr(cycle, "rising_root", lambda f, lo, hi, start: start)
+    monkeypatch.setattr("symodels.models.rolling.lone.one_root", lambda f, lo, hi, start: start)
     with pytest.warns(sm.AccuracyWarning, match="residual"):
         result = EXAMPLE.replace(cycles=1).solve()
     assert result.status == "inaccurate"

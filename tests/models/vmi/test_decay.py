@@ -186,3 +186,10 @@ def test_a_row_of_a_batch_is_its_single_solve():
         assert row.parts == pytest.approx(alone.parts, rel=1e-9)
         assert row.columns["spoiled"] == pytest.approx(alone.columns["spoiled"], rel=1e-9)
     assert "between 0 and 1" in plans.result("f").message
+
+
+def test_a_plan_without_a_proof_says_so():
+    problem = sm.VMI(mean_demand=[5, 6], holding_cost=1, stockout_cost=7, distribution="poisson")
+    assert "no proof" in problem.replace(decay=0.3).solve().warnings[0]
+    plans = sm.solve_many(problem, {"decay": [0, 0.3, 1, 0.5]})
+    assert ["no proof" in text for text in plans.warnings] == [False, True, False, True]
