@@ -71,6 +71,9 @@ class Sampler:
         pairs = zip(self.gaps, region.relations, strict=True)
         floors = {g: -1e-12 if free(g) <= still and not is_strict(r) else 1e-9 for g, r in pairs}
         self._floors = floors
+        # An integral of how far a constraint is broken is exactly 0 all over the region.
+        pairs = zip(self.gaps, region.relations, strict=True)
+        self._flat = {g for g, r in pairs if depth(g) and not is_strict(r)}
         self._equations = Kernel(self.equations)
         self._cheap = Kernel([g for g in floors if not depth(g)])
         self._gaps = Kernel([*floors]) if any(map(depth, floors)) else self._cheap
@@ -161,7 +164,9 @@ class Sampler:
 
     def _meets(self, gaps: Kernel, points: Points, size: int) -> Array:
         floors = np.array([self._floors[g] for g in gaps.expressions])[:, None]
-        met = (columns(gaps, points, size) > floors).all(axis=0)
+        flat = np.array([g in self._flat for g in gaps.expressions], dtype=bool)[:, None]
+        slack = columns(gaps, points, size)
+        met = ((slack > floors) | flat & (slack == 0)).all(axis=0)
         for x in self.region.unknowns:
             # Newton's method knows nothing of a symbol's own sign.
             met &= points[x.name] > 0 if x.is_nonnegative else True

@@ -266,7 +266,9 @@ def _power(s: sp.Expr, m: int, first: sp.Expr, last: sp.Expr, sides: Sides) -> s
         sides.positive.append(s)
     if s == 0:
         if m == 0:
-            return sp.log(last / first)
+            if first.could_extract_minus_sign() and last.could_extract_minus_sign():
+                first, last = -first, -last
+            return -sp.log(first) if last == 1 else sp.log(last / first)
         return (sp.log(last) ** (m + 1) - sp.log(first) ** (m + 1)) / (m + 1)
     sides.nonzero.append(s)
 

@@ -265,6 +265,13 @@ def _with_cuts(result: ModelResult, given: Numbers) -> ModelResult:
 @np.errstate(all="ignore")
 def evaluate(model: Statement, values: Given, truncate: int | None) -> float:
     """`Model.evaluate`."""
+    return Statement.evaluate(*at_plan(model, values, truncate), truncate=truncate)
+
+
+def at_plan(
+    model: Statement, values: Given, truncate: int | None = None
+) -> tuple[Statement, dict[sp.Symbol, Any]]:
+    """The model as one plan needs it treated, and every number, a follower's reply among them."""
     model, given, unused = settled(model, values)
     if model.uncovered:
         reading.require_values([*model.parameters, *model.box], given, unused)
@@ -272,7 +279,7 @@ def evaluate(model: Statement, values: Given, truncate: int | None) -> float:
         if model.follower and not {*model.follower.box} <= {*given}:
             given = numbers = _answered(model, numbers, truncate)
         model = _fitted(model, numbers, truncate)
-    return Statement.evaluate(model, given, truncate=truncate)
+    return model, given
 
 
 def _fitted(

@@ -11,6 +11,7 @@ from symodels.models.own import Model
 from symodels.models.own.compiled import value_of
 from symodels.models.own.phases import usage
 from symodels.models.own.result import ModelResult
+from symodels.models.own.statement import Statement
 from symodels.proofs.cells import last_digit
 from symodels.proofs.findings import figure
 from symodels.symbolic.phase import brief
@@ -67,32 +68,33 @@ def jumps(cost: Callable[[Plan], float], first: Plan, last: Plan) -> bool:
     return True
 
 
-def violations(model: Model, printed: Mapping[str, str], point: dict[str, float]) -> list[str]:
+def violations(model: Statement, printed: Mapping[str, str], point: dict[str, float]) -> list[str]:
     """The bounds and constraints that the point misses by more than its rounding explains."""
     stated, found = model.declaration, []
     units = {x.name: last_digit(printed.get(x.name, "")) or 0.0 for x in stated.decisions}
     used = sp.Tuple(stated.objective, *stated.constraints)
-    gaps = {
-        brief(c): (c.lhs - c.rhs if c.rel_op == "==" else c.lts - c.gts, c.rel_op)
-        for c in stated.constraints
-    }
+    typed = {**dict(enumerate(model.stated.constraints)), **model.origins}
+    gaps = [
+        (model.names.text(typed[k]), c.lhs - c.rhs if c.rel_op == "==" else c.lts - c.gts, c.rel_op)
+        for k, c in enumerate(stated.constraints)
+    ]
     for phase in stated.phases.values():
         if all(x.name in point for x in sp.Tuple(phase.start, phase.end).free_symbols):
             order = usage(used, phase) * (phase.start - phase.end)
-            gaps.setdefault(f"{brief(phase.start)} <= {brief(phase.end)}", (order, "<="))
-    numbers = {x: point[x.name] for x in model.parameters}
+            gaps.append((f"{brief(phase.start)} <= {brief(phase.end)}", order, "<="))
+    numbers, missed = {x: point[x.name] for x in model.parameters}, dict[str, str]()
     for x, span in model.box.items():
         (lo, hi), value, unit = span.ends(x, numbers), point[x.name], units.get(x.name, 0.0)
         if not lo - unit / 2 <= value <= hi + unit / 2:
             found.append(f"{x} is outside its range, from {lo:g} to {hi:g}")
         elif span.step and not (value.is_integer() and int(value) in span.integers(x, numbers)):
             found.append(f"{x} is not one of the whole numbers that it may take")
-    for words, (gap, kind) in gaps.items():
+    for words, gap, kind in gaps:
         miss = value_of(gap, point)
         miss = abs(miss) if kind == "==" else miss
         if not miss <= 0:
             moved = (value_of(gap, point | {x: point[x] + unit}) for x, unit in units.items())
             play = sum(abs(value - value_of(gap, point)) for value in moved)
             if not miss <= play + _SOLVED * (not printed.keys() >= units.keys()) + 1e-12:
-                found.append(f"it misses {words} by {figure(miss, 4)}")
-    return found
+                missed.setdefault(words, f"it misses {words} by {figure(miss, 4)}")
+    return [*found, *missed.values()]

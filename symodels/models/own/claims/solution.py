@@ -11,11 +11,12 @@ from functools import cached_property
 from typing import Any
 
 from symodels.errors import AccuracyWarning, InputError, excerpt, number, suggestion
-from symodels.models.own import Model
+from symodels.models.own import Model, treating
 from symodels.models.own.claims.plans import Plan, completed, jumps, violations
 from symodels.models.own.claims.setting import require_model
 from symodels.models.own.compiled import value_of
 from symodels.models.own.result import ModelResult
+from symodels.models.own.statement import Statement
 from symodels.numeric.runtime import unraised
 from symodels.proofs.cells import Cell, as_printed, last_digit
 from symodels.proofs.findings import figure
@@ -173,15 +174,42 @@ class _Comparison:
     def cost(self, plan: Plan) -> float:
         if self.ordinary:
             return value_of(self.model.declaration.objective, self._point(plan))
-        return float(self.best.problem.evaluate({x.name: plan[x.name] for x in self.model.box}))
+        try:
+            return float(self.best.problem.evaluate({x.name: plan[x.name] for x in self.model.box}))
+        except InputError:  # as when the plan leaves the follower no reply
+            return math.nan
+
+    def _treated(self, plan: Plan) -> tuple[Statement, Plan]:
+        """The model in plain formulas at a plan, and the value of each of their symbols."""
+        if self.ordinary:
+            return self.model, self._point(plan)
+        own = {x.name: plan[x.name] for x in self.model.box}
+        model, given = treating.at_plan(self.model, {**self.best.problem.parameters, **own})
+        return model, {x.name: float(value) for x, value in given.items()}
+
+    def _violations(self, plan: Plan) -> list[str]:
+        # Rounding moves a follower's reply too, which `violations` makes no allowance for.
+        if not self.ordinary and self.reliable and self._is_printed(self.optimum):
+            return []
+        try:
+            model, point = self._treated(plan)
+        except InputError:
+            return []  # the objective is then reported as undefined
+        return violations(model, self.printed, point)
+
+    def _is_another(self, plan: Plan) -> bool:
+        """Whether a plan has a cost, and is not the one whose outputs the result holds."""
+        own = {x.name: float(value) for x, value in self.best.decisions.items()}
+        return not plan.items() <= own.items() and math.isfinite(self.cost(plan))
 
     def _cell(self, name: str, plan: Plan) -> Cell:
         if name in plan:
             found = plan[name]
         elif name == "value":
             found = self.cost(plan)
-        elif self.ordinary:
-            found = value_of(self.model.declaration.outputs[name], self._point(plan))
+        elif name in self.model.stated.outputs and (self.ordinary or self._is_another(plan)):
+            model, point = self._treated(plan)
+            found = value_of(model.declaration.outputs[name], point)
         else:
             found = float({**self.best.amounts(), **self.best.outputs}[name])
         return Cell("", self.word if name == "value" else name, self.printed[name], found)
@@ -191,8 +219,7 @@ class _Comparison:
         real = None if plan is None else self.cost(plan)
         faults = []
         if plan is not None and real is not None:
-            if self.ordinary:
-                faults = violations(self.model, self.printed, self._point(plan))
+            faults = self._violations(plan)
             faults += ["the objective is undefined there"] * (not math.isfinite(real))
         details: dict[str, Any] = {
             "feasible": None if plan is None else not faults,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
@@ -124,6 +125,8 @@ def _general(problem: FileBase, claim: Stated) -> Verdict:
             return Verdict("undecided", f"The provers do not cover {problem.uncovered}.")
         spans = {x: v.support for x, v in given.items() if x not in numbers}
         numbers |= {x: float(min(hi, lo + 2) + lo) / 2 for x, (lo, hi) in spans.items() if lo >= 0}
+        either = {x: (-math.inf, math.inf) for x, (lo, hi) in spans.items() if lo < 0 <= hi}
+        ranges = either | ranges
     setting: dict[str, Any] = {
         "values": fixed | {x: span for x, span in ranges.items() if x in present},
         "near": numbers,

@@ -14,7 +14,7 @@ from symodels.core.problem import build
 from symodels.errors import InputError, excerpt, located, suggestion
 from symodels.inputs.checked import Frozen, Inputs, frozen
 from symodels.inputs.keys import Key
-from symodels.models.own import reading
+from symodels.models.own import reading, treating
 from symodels.models.own.compiled import value_of
 from symodels.models.own.file import values
 from symodels.models.own.file.building import Builder
@@ -203,9 +203,11 @@ class FileBase(ModelProblem):
         model, values = self.as_model(), {**self.parameters, **plan}
         if name == "value":
             return model.evaluate(values, truncate=truncate)
-        if self.uncovered:
+        treated, given = treating.at_plan(model, values, truncate)
+        formula = treated.compiled(truncate).declaration.outputs.get(name)
+        if formula is None:
             return math.nan
-        return value_of(model.compiled(truncate).declaration.outputs[name], values)
+        return value_of(formula, {x.name: float(value) for x, value in given.items()})
 
     def to_dict(self) -> dict[str, Any]:
         keys = super().to_dict()

@@ -99,3 +99,59 @@ def test_a_constraint_keeps_its_name_when_the_series_is_cut(loaded):
 )
 def test_a_claims_range_may_pass_0(loaded, claim, verdict):
     assert loaded(f"[claims.a]\n{claim}\n").verify()["a"].verdict == verdict
+
+
+BUDGET = """\
+model = "own"
+minimize = "100000/Q + Q"
+subject_to = ["SPENT <= 1000"]
+[parameters]
+c = PRICE
+[decisions]
+Q = [1, 900]
+[outputs]
+spent = "SPENT"
+"""
+
+
+@pytest.mark.parametrize(
+    ("price", "spent"), [("{ fuzzy = [4, 5, 6] }", "c*Q"), ("{ uniform = [4, 6] }", "mean(c*Q)")]
+)
+def test_a_cheaper_plan_that_breaks_an_uncertain_constraint_differs(loaded, price, spent):
+    claims = '[claims.a]\nprinted = { Q = "250.0", spent = "1250.0", value = "650.0" }\n'
+    claims += '[claims.b]\nprinted = { Q = "200.0", spent = "1000.0", value = "700.0" }\n'
+    audit = loaded(claims, text=BUDGET.replace("PRICE", price).replace("SPENT", spent)).verify()
+    assert (audit["a"].verdict, audit["a"].feasible) == ("differs", False)
+    assert "by 250" in audit["a"].summary
+    assert audit["a"].explanations[0] == {"cause": "infeasible"}
+    assert audit["b"].verdict == "reproduced"
+
+
+GAME = """\
+model = "own"
+maximize = "w*(10 - p)"
+subject_to = ["p <= 7"]
+[decisions]
+w = [0, 9]
+[follower]
+maximize = "(p - w)*(10 - p)"
+decisions = { p = ["w", 10] }
+"""
+
+
+@pytest.mark.parametrize(("w", "feasible"), [("5.00", False), ("12.0", False), ("4.00", True)])
+def test_a_leaders_plan_is_held_to_its_constraints_under_the_reply(loaded, w, feasible):
+    found = loaded(f'[claims.a]\nprinted = {{ w = "{w}" }}\n', text=GAME).verify()["a"]
+    assert (found.verdict, found.feasible) == ("reproduced" if feasible else "differs", feasible)
+
+
+def test_a_claim_is_searched_under_a_constraint_at_all_times(loaded):
+    capped = ("[parameters]", 'subject_to = ["stock(t) <= 500 + 100*t^2"]\n[parameters]')
+    audit = loaded('[claims.a]\nequal = ["Q", "D*T"]\n', capped).verify()
+    assert audit["a"].verdict == "refuted"
+
+
+def test_a_random_parameter_of_either_sign_is_tried_with_both(loaded):
+    text = BUDGET.replace("PRICE", "{ uniform = [-1, 2] }").replace("SPENT <= 1000", "Q <= 800")
+    audit = loaded('[claims.a]\nequal = ["abs(c)", "c"]\n', ("SPENT", "Q"), text=text).verify()
+    assert audit["a"].verdict == "refuted"
