@@ -144,6 +144,12 @@ class _Comparison:
         }
 
     @cached_property
+    def replies(self) -> list[str]:
+        """The follower's decisions that are printed."""
+        named = (x.name for x in self.model.choices if x not in self.model.box)
+        return [name for name in named if name in self.printed]
+
+    @cached_property
     def optimum(self) -> Plan:
         """The best plan; of several that are equally good, the printed one."""
         value = float(self.best.value)
@@ -162,7 +168,7 @@ class _Comparison:
         """The printed plan, with the best values of the decisions that it leaves out."""
         if len(self.given) == len(self.model.box):
             return self.given
-        outputs = self.printed.keys() & self.model.declaration.outputs.keys()
+        outputs = self.printed.keys() & {*self.model.declaration.outputs, *self.replies}
         cells = (self._cell(name, self.optimum) for name in outputs if not self.given)
         if self.reliable and self._is_printed(self.optimum) and all(c.matches for c in cells):
             return self.optimum | self.given
@@ -274,6 +280,8 @@ class _Comparison:
         # Only a tie with a plan far away makes a second optimum; near one, all costs are close.
         far = any(abs(v - optimum[x]) > 0.01 * abs(v) for x, v in self.given.items())
         tied = not same and far and loss is not None and loss <= tiny
+        astray = same and not all(self._cell(name, optimum).matches for name in self.replies)
+        same = same and not astray
         details |= {
             "optimal": same or tied,
             "best_value": value,
@@ -284,6 +292,8 @@ class _Comparison:
         where = ", ".join(f"{x} = {figure(v, 9)}" for x, v in optimum.items())
         if same:
             said.append("It is the optimum, to its printed digits." * (len(said[0]) > 0))
+        elif astray:
+            said.append("The leader's plan is the best, but the printed reply is not the best.")
         elif tied:
             how = "as good as" if (loss or 0) >= -tiny else "better than"
             said.append(f"It is {how} the optimum that was found, at {where}.")

@@ -121,7 +121,9 @@ def span(value: Any, where: str) -> Span:
         if lo > 0 or hi < 0:
             raise InputError("the range is empty. Give the lower bound first.")
         if integer and (lo or hi):
-            raise InputError("a whole number needs two finite bounds.")
+            raise InputError(
+                "a whole number needs two finite bounds. Give a generous one, as in [1, 100]."
+            )
     low, high = (None if _infinite(end) else formula(end, where) for end in ends)
     return Span(low, high, integer)
 

@@ -155,3 +155,10 @@ def test_a_random_parameter_of_either_sign_is_tried_with_both(loaded):
     text = BUDGET.replace("PRICE", "{ uniform = [-1, 2] }").replace("SPENT <= 1000", "Q <= 800")
     audit = loaded('[claims.a]\nequal = ["abs(c)", "c"]\n', ("SPENT", "Q"), text=text).verify()
     assert audit["a"].verdict == "refuted"
+
+
+@pytest.mark.parametrize("figures", ['w = "4.00", p = "6.50"', 'p = "6.50"'])
+def test_a_plan_with_a_wrong_reply_is_not_called_the_optimum(loaded, figures):
+    found = loaded(f"[claims.a]\nprinted = {{ {figures} }}\n", text=GAME).verify()["a"]
+    assert (found.verdict, found.optimal) == ("differs", False)
+    assert "It is the optimum" not in found.summary
