@@ -137,8 +137,8 @@ def _merged(term: Product) -> Product:
             found = found.times(product(_exponential(power)))
             continue
         for factor in product(base).powers if base.is_Add or base.is_Symbol else ():
-            if n := found.powers.get(factor):
-                power, found = power + n, found.times(product(base), -n)
+            if times := found.powers.get(factor):
+                power, found = power + times, found.times(product(base), -times)
         found = found.times(
             product(
                 base

@@ -141,9 +141,9 @@ class Pages:
         for i, worked in self.worked.items():
             opening = [Line(Listing(*worked.regime.conditions)), *worked.levels, *worked.values]
             own.append([Section(f"Case {i}", [line for line in opening if line not in printed])])
-            for heading, lines, note, _ in worked.sections:
+            for heading, body, note, _ in worked.sections:
                 words = heading if heading == "Hessian" else heading.lower()
-                left = [line for line in lines if line not in printed]
+                left = [line for line in body if line not in printed]
                 own[-1].append(Section(f"Case {i}: {words}", left, note * (note != CHAIN_RULE)))
         return [Section("Derivatives that hold in every case", common, CHAIN_RULE)]
 

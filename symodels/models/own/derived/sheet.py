@@ -13,6 +13,7 @@ from sympy.core.function import AppliedUndef
 from symodels.models.own.derived import means
 from symodels.models.own.naming import Names, mentioned
 from symodels.models.own.treatment import Treatment
+from symodels.models.own.written import WrittenPhase
 from symodels.symbolic import courses, flows, printing, sealed
 from symodels.symbolic.chance import Mean
 from symodels.symbolic.closed import Closed, Closer
@@ -92,8 +93,9 @@ class Sheet:
             rebuilt(c, [standard(exact(side)) for side in c.args]) for c in written.constraints
         ]
         self.phases = {
-            name: phase._make([*(standard(exact(part)) for part in phase[:4]), phase.forward])
+            name: WrittenPhase(start, end, rate, known, phase.forward)
             for name, phase in written.phases.items()
+            for start, end, rate, known in [(standard(exact(part)) for part in phase[:4])]
         }
         self.times = free(
             sp.Tuple(t, *(end for phase in self.phases.values() for end in phase[:2]))
