@@ -76,13 +76,15 @@ def _statement(problem: FileBase, claim: Stated) -> str:
 
 
 def _signs(problem: FileBase, claim: Stated) -> dict[str, str]:
-    """The parameters that a claim's ranges take past 0, so that they lose the file's sign."""
+    """The parameters that a claim's ranges take to 0 or past it, so that they lose the file's sign."""
     found = {}
     for name in claim.within.keys() & problem.parameters.keys():
         x, ends = problem.builder.symbols[name], problem.builder.bounds(claim.within[name])
         numbers = [end for end in ends if end is not None and end.is_number]
         if any(end < 0 if x.is_nonnegative else end > 0 for end in numbers):
             found[name] = "real"
+        elif any(end.is_zero for end in numbers):
+            found[name] = "nonnegative" if x.is_nonnegative else "real"
     return found
 
 

@@ -91,6 +91,7 @@ def test_a_constraint_keeps_its_name_when_the_series_is_cut(loaded):
     ("claim", "verdict"),
     [
         ('holds = "h > 0"\nwithin = { h = [-1, 1] }', "refuted"),
+        ('holds = "h > 0"\nwithin = { h = [0, 1] }', "refuted"),
         ('holds = "h < 0"\nwithin = { h = [-inf, -1] }', "proved"),
         ('equal = ["abs(theta)", "theta"]\nwithin = { theta = [-1, 1] }', "refuted"),
         ('holds = "T >= 0"\nwithin = { T = [-1, 2] }', "proved"),
