@@ -76,7 +76,7 @@ def _statement(problem: FileBase, claim: Stated) -> str:
 
 
 def _signs(problem: FileBase, claim: Stated) -> dict[str, str]:
-    """The parameters that a claim's ranges take to 0 or past it, so that they lose the file's sign."""
+    """The parameters that a claim's ranges take to 0 or past it, with their new signs."""
     found = {}
     for name in claim.within.keys() & problem.parameters.keys():
         x, ends = problem.builder.symbols[name], problem.builder.bounds(claim.within[name])
