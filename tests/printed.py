@@ -7,7 +7,7 @@ from scipy.integrate import quad
 from sympy.core.function import AppliedUndef
 
 from symodels.symbolic import sealed
-from symodels.symbolic.printing import Apart, Chain, Listing
+from symodels.symbolic.printing import Apart, Equalities, Listing
 
 
 class Reader:
@@ -29,7 +29,7 @@ class Reader:
             for relation, where in lines:
                 if heading == f"Case {case}" and isinstance(relation, Listing):
                     self.cases += relation.args
-                elif isinstance(relation, Chain):
+                elif isinstance(relation, Equalities):
                     self._note(heading.lower(), relation, where)
         self._known = {}
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from symodels.analysis.fitting.fitted import SeasonFit, fit_season
 from symodels.analysis.fitting.history import read_history
 from symodels.analysis.fitting.sales import Query
-from symodels.analysis.fitting.weekdays import Week, by_weekday
+from symodels.analysis.fitting.weekdays import Weekdays, by_weekday
 from symodels.catalog.template import problem_text
 from symodels.errors import InputError, located
 from symodels.files.disk import replacing
@@ -120,7 +120,7 @@ def fit(
 @unraised()
 def fitted(
     table: Any, query: Query, dialect: Dialect, per: str, holidays: str, half_life: float | None
-) -> Fit | Week:
+) -> Fit | Weekdays:
     if not query.groups and (holidays != "keep" or half_life is not None):
         raise InputError("--holidays and --half-life are for demand by weekday. Give --by too.")
     with progress("fitting"):

@@ -21,7 +21,7 @@ from symodels.cli.common import (
 )
 
 if TYPE_CHECKING:
-    from symodels.analysis.fitting.weekdays import Week
+    from symodels.analysis.fitting.weekdays import Weekdays
 
 _UNITS = "day|week|month"
 _SHOWN = 50
@@ -107,7 +107,7 @@ def fit(
         print(f"{found}\n\nGive -o F.toml for a problem file, or --plot F.png for a plot.")
 
 
-def _report_stores(week: Week, json: bool, out: Path | None, plot: Path | None) -> None:
+def _report_stores(week: Weekdays, json: bool, out: Path | None, plot: Path | None) -> None:
     from symodels.files.output import write_csv
     from symodels.files.plain import to_json
     from symodels.report.fitted import plot_weekdays

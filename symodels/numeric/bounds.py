@@ -10,7 +10,7 @@ import sympy as sp
 
 from symodels.numeric.kernel import Values
 from symodels.numeric.rigorous.intervals import JUMP, Interval, exact, marked
-from symodels.numeric.rigorous.scope import Scope, Setting
+from symodels.numeric.rigorous.scope import Enclosing, Scope
 from symodels.symbolic.nodes import Switch, free
 
 Range = tuple[Any, Any]
@@ -25,9 +25,9 @@ class _Smooth(Scope):
 
 
 @lru_cache(256)
-def _setting(expr: sp.Expr) -> Setting:
+def _setting(expr: sp.Expr) -> Enclosing:
     """What is known of an expression's form is kept, so that new numbers cost no SymPy work."""
-    return Setting({})
+    return Enclosing({})
 
 
 @np.errstate(all="ignore")

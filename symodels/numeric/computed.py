@@ -1,4 +1,4 @@
-"""What generated code calls for a `symbolic.computed.Solution`, over arrays of numbers."""
+"""What generated code calls for a `symbolic.computed.Implied`, over arrays of numbers."""
 
 from __future__ import annotations
 

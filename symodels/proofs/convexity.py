@@ -18,7 +18,7 @@ from symodels.proofs.cases import Part, cases, edges, exact, joined, throughout
 from symodels.proofs.domain import obstacle
 from symodels.proofs.findings import (
     MOST_EDGES,
-    Trial,
+    NumericClaim,
     assumptions,
     declined,
     defined,
@@ -70,7 +70,7 @@ class Positive:
         expr = lower(self.printed).xreplace(self.region.known)
         # Floats in a formula carry rounding of their own, which refutes nothing.
         noise = 1e-10 * expr.has(sp.Float)
-        trial = Trial(
+        trial = NumericClaim(
             self.region,
             [expr, size_of(expr)],
             Test(lambda v: -v[0] / (v[1] + 1e-300), lambda v: v[0] + noise * v[1], True),
@@ -126,7 +126,7 @@ class Positive:
         steps += defined(self.region, expr)
         return Verdict("proved", "The sign follows from the assumptions.", steps)
 
-    def _zero(self, expr: sp.Expr, trial: Trial) -> Verdict | None:
+    def _zero(self, expr: sp.Expr, trial: NumericClaim) -> Verdict | None:
         """Where a strict inequality is an equality. No precision shows that, but algebra can."""
         always = Test(lambda v: np.ones_like(v[0]), lambda _: -mp.mpf(1))
         branches = list(cases(exact(sp.Tuple(expr)), self.region))
@@ -138,7 +138,9 @@ class Positive:
         for part in chain(branches, islice(rims, 4 * MOST_EDGES)):
             if not part.exprs.has(sp.nan, sp.zoo) and is_zero(part.exprs[0], part.region):
                 words = f"{text(shown(self.name))} is exactly 0"
-                there = Trial(part.region, part.exprs, always, lambda *_, w=words: w, reported=0)
+                there = NumericClaim(
+                    part.region, part.exprs, always, lambda *_, w=words: w, reported=0
+                )
                 found = there.search(limit=FEW_POINTS, solved=part.solved)
                 if found.verdict == "refuted":
                     return found
@@ -274,7 +276,7 @@ class Convex:
     def search(self, limit: int = POINTS) -> Verdict:
         return self.trial().search(limit=limit)
 
-    def trial(self) -> Trial:
+    def trial(self) -> NumericClaim:
         size = len(self.decisions)
 
         def rough(values: Array) -> Array:
@@ -301,4 +303,4 @@ class Convex:
 
         exprs = [entry for row in (*self.hessian, *self.normals) for entry in row]
         region = replace(self.region, differentiated=frozenset(self.decisions))
-        return Trial(region, exprs, Test(rough, least), describe)
+        return NumericClaim(region, exprs, Test(rough, least), describe)

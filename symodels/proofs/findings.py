@@ -18,7 +18,7 @@ from symodels.proofs.domain import divergence
 from symodels.proofs.normal import TooLarge
 from symodels.proofs.points import default_range
 from symodels.proofs.region import Region
-from symodels.proofs.search import DIGITS, FEW_POINTS, POINTS, SEED, Found, Refuter, Test
+from symodels.proofs.search import DIGITS, FEW_POINTS, POINTS, SEED, Refuter, SearchEnd, Test
 from symodels.proofs.verdict import Step, Verdict
 from symodels.symbolic.lowering import lower, plain
 from symodels.symbolic.nodes import Node, Switch, free, walk
@@ -43,7 +43,7 @@ def figure(value: Any, digits: int = 7) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class NumericClaim:
     """A claim as a test of numbers. `describe` words the values that fail it.
 
     Besides the formulas' breaks, the zeros of the `extra` expressions are tried. The first so
@@ -107,7 +107,7 @@ class Trial:
             return Verdict("undecided", summary, proof.steps)
         return replace(proof, summary=f"{proof.summary} {CHECKED}")
 
-    def _run(self, thorough: bool, limit: int, proved: bool) -> Found:
+    def _run(self, thorough: bool, limit: int, proved: bool) -> SearchEnd:
         region = self.region
         found = Refuter(region, self.exprs, self.test).run(thorough, limit, proved)
         if found.point is not None:
@@ -140,7 +140,7 @@ def declined(found: Verdict, reason: str | None) -> Verdict:
     return replace(found, summary=f"{found.summary} No prover takes the claim, since {reason}.")
 
 
-def _worded(trial: Trial, found: Found, steps: Sequence[Step]) -> Verdict:
+def _worded(trial: NumericClaim, found: SearchEnd, steps: Sequence[Step]) -> Verdict:
     region, exprs, describe = trial.region, trial.exprs, trial.describe
     used = {call: body for call, body in region.families.items() if _calls(region, exprs, call)}
     families = ", ".join(f"{text(call)} = {text(body)}" for call, body in used.items())

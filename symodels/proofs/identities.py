@@ -14,7 +14,7 @@ from symodels.proofs.claims import together
 from symodels.proofs.domain import obstacle
 from symodels.proofs.findings import (
     CHECKED,
-    Trial,
+    NumericClaim,
     declined,
     defined,
     equation,
@@ -52,7 +52,7 @@ def _differ(noise: float) -> Test:
     )
 
 
-def _comparison(region: Region, a: sp.Expr, b: sp.Expr, words: str) -> tuple[Trial, bool]:
+def _comparison(region: Region, a: sp.Expr, b: sp.Expr, words: str) -> tuple[NumericClaim, bool]:
     """The trial of an equality, and whether it is one of exact formulas."""
 
     def describe(values: list[Any], _: Any) -> str:
@@ -63,7 +63,7 @@ def _comparison(region: Region, a: sp.Expr, b: sp.Expr, words: str) -> tuple[Tri
     # Floats in a formula carry rounding of their own, which refutes nothing.
     rounded = sp.Tuple(a, b, *region.equations).has(sp.Float)
     test = _differ(1e-10 * rounded)
-    return Trial(region, [a, b, size_of(a, b)], test, describe, reported=2), not rounded
+    return NumericClaim(region, [a, b, size_of(a, b)], test, describe, reported=2), not rounded
 
 
 def _definitions(printed: sp.Basic, where: Mapping[sp.Expr, sp.Expr]) -> list[sp.Eq]:

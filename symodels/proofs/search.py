@@ -49,7 +49,7 @@ class Test(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Found:
+class SearchEnd:
     """The end of a search. A `point` without `values` is a violation that was not confirmed."""
 
     tried: int
@@ -71,7 +71,7 @@ class Refuter:
         self.sampler = Sampler(region, self.exprs)
         self._values = Kernel(self.exprs)
 
-    def run(self, thorough: bool = False, limit: int = POINTS, proved: bool = False) -> Found:
+    def run(self, thorough: bool = False, limit: int = POINTS, proved: bool = False) -> SearchEnd:
         """Only the points at which the claim was seen to hold count as tried.
 
         A `thorough` search tries a few points in mpmath, even if floats see nothing at them.
@@ -104,16 +104,16 @@ class Refuter:
                         if kind == 0 or (kind == 1 and not proved and not late):
                             doubt = doubt or {x: point[x.name] for x in sampler.symbols}
                         if late and kind == 0:
-                            return Found(tried, sampler.ranges, doubt)
+                            return SearchEnd(tried, sampler.ranges, doubt)
                         if late:
                             break
                         continue
                     if confirmed:
-                        return Found(tried, sampler.ranges, *confirmed)
+                        return SearchEnd(tried, sampler.ranges, *confirmed)
                     tried += kind < 2
             if proved and tried:
                 break
-        return Found(tried, sampler.ranges, doubt)
+        return SearchEnd(tried, sampler.ranges, doubt)
 
     def _batches(
         self, random: np.random.RandomState, limit: int, climb: bool

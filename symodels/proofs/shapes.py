@@ -16,7 +16,7 @@ from symodels.proofs.boxes import SECONDS
 from symodels.proofs.cases import Part, cases, each_whole, exact, on_tie, side
 from symodels.proofs.convexity import Convex, Matrix
 from symodels.proofs.domain import obstacle
-from symodels.proofs.findings import Trial, declined, equation, figure, shown
+from symodels.proofs.findings import NumericClaim, declined, equation, figure, shown
 from symodels.proofs.normal import expanded, times
 from symodels.proofs.patience import ARGUING, attempt
 from symodels.proofs.region import Region
@@ -293,7 +293,7 @@ class Shape:
         tied = [substitute(e, other) for e in region.equations if free(e) & {*xs}]
         return both.solving(tied, [other[y] for y in region.unknowns if y in other]), other
 
-    def _chords(self) -> Trial:
+    def _chords(self) -> NumericClaim:
         """Two points at whose middle the function is worse than their average."""
         region, other = self._pairs(self.region)
         value, sign = self.sign * self.value, self.sign
@@ -309,9 +309,11 @@ class Shape:
             )
 
         middle = substitute(value, {y: (y + twin) / 2 for y, twin in other.items()})
-        return Trial(region, [middle, (value + substitute(value, other)) / 2], test, describe)
+        return NumericClaim(
+            region, [middle, (value + substitute(value, other)) / 2], test, describe
+        )
 
-    def _kinks(self) -> Trial:
+    def _kinks(self) -> NumericClaim:
         """Short chords across each break, since a long one hides a slight kink."""
         steps = {x: sp.Symbol(f"step in {x.name}", real=True) for x in self.decisions}
         ends = [{x: x + way * step for x, step in steps.items()} for way in (1, -1)]
@@ -330,7 +332,7 @@ class Shape:
             return f"the objective is {size} {side} its average one step to either side"
 
         exprs = [value, sp.Add(*(substitute(value, end) for end in ends)) / 2]
-        return Trial(region, exprs, test, describe, [switch.args[0] for switch in switches])
+        return NumericClaim(region, exprs, test, describe, [switch.args[0] for switch in switches])
 
     def _moved(self, *places: Mapping[sp.Symbol, sp.Expr]) -> Iterator[sp.Rel]:
         """The hypotheses at other values of the decisions."""
@@ -338,7 +340,7 @@ class Shape:
             if free(gap(r)) & {*self.decisions}:
                 yield r.func(*(substitute(side, at) for side in r.args), evaluate=False)
 
-    def descent(self, first: Region, level: bool = False) -> Trial:
+    def descent(self, first: Region, level: bool = False) -> NumericClaim:
         """A point, and a better one in a direction in which the function does not improve."""
         region, other = self._pairs(replace(first, differentiated=frozenset(self.decisions)))
         value, sign = self.sign * self.value, self.sign
@@ -357,4 +359,6 @@ class Shape:
             )
 
         test = Test(rough, lambda v: max(v[1] - v[0] + 1e-12 * abs(v[0]), -v[2]))
-        return Trial(region, [value, substitute(value, other), rise], test, describe, reported=2)
+        return NumericClaim(
+            region, [value, substitute(value, other), rise], test, describe, reported=2
+        )

@@ -135,7 +135,7 @@ class Verdict:
 class Audit:
     """The verdicts on the claims of one or more papers.
 
-    ``audit["theorem-2"]`` is one `Verdict`; with several papers, ``audit["rolling-eoq",
+    ``audit["theorem-2"]`` is one `Verdict`; with several papers, ``audit[model,
     "theorem-2"]``. An audit can be iterated over.
     """
 

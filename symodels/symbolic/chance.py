@@ -50,7 +50,7 @@ class Mean(Node):
         return rf"\mathrm{{E}}\left[{printer.doprint(self.args[0])}\right]"
 
 
-class Law(NamedTuple):
+class Distribution(NamedTuple):
     """A distribution by name, with its arguments. `narrow` says that its shapes pass `NARROW`."""
 
     kind: str
@@ -224,7 +224,7 @@ class _Beta(_Standard):
         return sp.Add(*(_integral(half, 0, sp.S.Half) for half in halves))
 
 
-def average(f: sp.Expr, x: sp.Symbol, law: Law, reach: int = 1) -> sp.Expr:
+def average(f: sp.Expr, x: sp.Symbol, law: Distribution, reach: int = 1) -> sp.Expr:
     """The mean of an expression in the working form, when `x` follows the law."""
     constant, f = split(f, x)
     if f == 1 or law.kind == "certain":
@@ -247,7 +247,7 @@ def average(f: sp.Expr, x: sp.Symbol, law: Law, reach: int = 1) -> sp.Expr:
     return constant * sp.Add(*closed)
 
 
-def _closed(f: sp.Expr, x: sp.Symbol, law: Law) -> sp.Expr | None:
+def _closed(f: sp.Expr, x: sp.Symbol, law: Distribution) -> sp.Expr | None:
     """The mean of polynomials times exponentials, or of two polynomials that meet at a kink."""
     if f == x:
         return law.mean

@@ -57,8 +57,8 @@ class Equations(sp.AtomicExpr):
     _sympyrepr = _sympystr
 
 
-class Solution(Computed):
-    """``Solution(equations, which, *numbers)``: a part of what solves some `Equations`."""
+class Implied(Computed):
+    """``Implied(equations, which, *numbers)``: a part of what solves some `Equations`."""
 
     #: The function of `symodels.numeric.computed` that finds it.
     method = ""
@@ -87,7 +87,7 @@ class Solution(Computed):
         return str(printer._print(self._shown()))  # noqa: SLF001
 
 
-class Root(Solution):
+class Root(Implied):
     """One unknown at a root of the formulas, or NaN if Newton's method finds none.
 
     A single unknown whose root is beyond a limit gets some value on that side.

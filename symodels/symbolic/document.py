@@ -12,7 +12,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from symodels.symbolic import layout
-from symodels.symbolic.printing import Chain, Listing, escape, latex, text
+from symodels.symbolic.printing import Equalities, Listing, escape, latex, text
 
 #: GitHub reads Markdown before mathematics, so it drops a backslash before punctuation.
 _FOR_GITHUB = {
@@ -31,7 +31,7 @@ _FOR_GITHUB = {
 _UNSAFE = re.compile("|".join(map(re.escape, _FOR_GITHUB)))
 #: An integral inside one of these depends on its variable, which a name would hide. The lines of
 #: a user's model come with their own abbreviations.
-_BINDING = (sp.Sum, sp.Derivative, sp.Subs, Chain, Listing)
+_BINDING = (sp.Sum, sp.Derivative, sp.Subs, Equalities, Listing)
 _PREAMBLE = r"""\documentclass[fleqn]{article}
 \usepackage{amsmath}
 \usepackage[margin=2cm]{geometry}

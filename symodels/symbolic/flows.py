@@ -13,7 +13,7 @@ import sympy as sp
 
 from symodels.errors import InputError
 from symodels.symbolic.calculus import diff
-from symodels.symbolic.computed import Equations, Solution
+from symodels.symbolic.computed import Equations, Implied
 from symodels.symbolic.lowering import lower, unevaluated
 from symodels.symbolic.nodes import (
     Computed,
@@ -36,7 +36,7 @@ SINCE, KNOWN = sp.Symbol("t_0 ", real=True), sp.Symbol("I_0 ", real=True)
 TOTAL = -1
 
 
-class Flow(Solution):
+class Flow(Implied):
     """A level: the numbers are its time, `SINCE`, `KNOWN` and the rate's parameters.
 
     `which` lists the positions in `variables` of those that it is differentiated in. After
@@ -134,7 +134,7 @@ class Course(Computed):
         name = next(n.equations.name for n in walk(self) if isinstance(n, Flow))
         return sp.Function(f"{name}'")(self.args[1])
 
-    _sympystr, _latex = Solution._sympystr, Solution._latex  # noqa: SLF001
+    _sympystr, _latex = Implied._sympystr, Implied._latex  # noqa: SLF001
 
 
 def emptied(rate: sp.Expr) -> sp.Expr:

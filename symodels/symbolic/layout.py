@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symodels.symbolic.printing import Chain, Listing, latex, name_latex, ordered_terms
+from symodels.symbolic.printing import Equalities, Listing, latex, name_latex, ordered_terms
 
 #: The width of a row, in units of about one letter.
 PAGE = 77
@@ -79,7 +79,7 @@ def rows(relation: sp.Basic | None, where: Sequence[sp.Expr] = ()) -> list[str]:
             places[0] = rf"\quad {places[0]}"
         chunks += places
     packed = _packed(chunks, PAGE)
-    return list(map(_lean, packed)) if isinstance(relation, Chain | Listing) else packed
+    return list(map(_lean, packed)) if isinstance(relation, Equalities | Listing) else packed
 
 
 def _lean(row: str) -> str:
@@ -137,7 +137,7 @@ def _chunks(expr: sp.Basic, room: float) -> Iterator[str]:
             yield from _between(
                 r"\;" * (i > 1), _chunks(item, room - 2), "," * (i < len(expr.args))
             )
-    elif isinstance(expr, Chain):
+    elif isinstance(expr, Equalities):
         yield from _chunks(sp.Eq(*expr.args[:2], evaluate=False), room)
         for side in expr.args[2:]:
             yield from _between("=", _chunks(side, room - 3))

@@ -1,7 +1,7 @@
 """The table of integrals and sums that papers write in closed form.
 
-An integrand is a sum of polynomials, each times a `Shape`. Whatever a rule takes for granted, it
-adds to the `Sides`.
+An integrand is a sum of polynomials, each times an `ExponentialTerm`. Whatever a rule takes for
+granted, it adds to the `Sides`.
 """
 
 from __future__ import annotations
@@ -37,7 +37,7 @@ class Sides:
         self.positive += other.positive
 
 
-class Shape(NamedTuple):
+class ExponentialTerm(NamedTuple):
     """``exp(exponent)`` times `rest`, where neither has a part that is free of the variable."""
 
     exponent: sp.Expr
@@ -95,9 +95,9 @@ def _products(f: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     return found
 
 
-def shapes(f: sp.Expr, x: sp.Symbol) -> dict[Shape, sp.Expr]:
+def shapes(f: sp.Expr, x: sp.Symbol) -> dict[ExponentialTerm, sp.Expr]:
     """The polynomial in `x` that multiplies each shape in `f`."""
-    found: dict[Shape, sp.Expr] = {}
+    found: dict[ExponentialTerm, sp.Expr] = {}
     for product in _products(f, x):
         polynomial, exponent, rest = [], sp.S.Zero, []
         for factor in sp.Mul.make_args(merged(product)):
@@ -109,7 +109,7 @@ def shapes(f: sp.Expr, x: sp.Symbol) -> dict[Shape, sp.Expr]:
                 exponent += varying
             else:
                 rest.append(factor)
-        shape = Shape(exponent, sp.Mul(*rest))
+        shape = ExponentialTerm(exponent, sp.Mul(*rest))
         found[shape] = found.get(shape, sp.S.Zero) + sp.Mul(*polynomial)
     return found
 
@@ -136,7 +136,7 @@ def _derivatives(polynomial: sp.Expr, x: sp.Symbol) -> Iterator[sp.Expr]:
         polynomial = diff(polynomial, x)
 
 
-def definite(polynomial: sp.Expr, shape: Shape, over: Over) -> sp.Expr:
+def definite(polynomial: sp.Expr, shape: ExponentialTerm, over: Over) -> sp.Expr:
     """The integral of a polynomial times a shape."""
     x = over.x
     exponent, rest = _as_exponential(shape, over)
@@ -156,7 +156,7 @@ def definite(polynomial: sp.Expr, shape: Shape, over: Over) -> sp.Expr:
     return sp.exp(exponent) * _powers(polynomial, rest, over)
 
 
-def _as_exponential(shape: Shape, over: Over) -> Shape:
+def _as_exponential(shape: ExponentialTerm, over: Over) -> ExponentialTerm:
     """The shape with each ``b**x`` as part of the exponential."""
     exponent, rest = shape.exponent, sp.S.One
     for factor in sp.Mul.make_args(shape.rest):
@@ -165,7 +165,7 @@ def _as_exponential(shape: Shape, over: Over) -> Shape:
             exponent += factor.exp * sp.log(factor.base)
         else:
             rest *= factor
-    return Shape(exponent, rest)
+    return ExponentialTerm(exponent, rest)
 
 
 def _polynomial(polynomial: sp.Expr, over: Over) -> sp.Expr:
@@ -279,7 +279,7 @@ def _power(s: sp.Expr, m: int, first: sp.Expr, last: sp.Expr, sides: Sides) -> s
     return primitive(last) - primitive(first)
 
 
-def summed(polynomial: sp.Expr, shape: Shape, over: Over) -> sp.Expr:
+def summed(polynomial: sp.Expr, shape: ExponentialTerm, over: Over) -> sp.Expr:
     """The sum of a polynomial times a shape over `lo`, `lo` + 1, ... below `hi`."""
     x, (exponent, rest) = over.x, _as_exponential(shape, over)
     k, length = slope(exponent, x), over.hi - over.lo

@@ -93,7 +93,7 @@ def ordered_terms(expr: sp.Expr) -> tuple[sp.Expr, ...]:
     return (terms[first], *terms[:first], *terms[first + 1 :])
 
 
-class Chain(sp.Basic):
+class Equalities(sp.Basic):
     """Expressions that are all equal, as in ``Q = stock(0) = D*T``."""
 
     @property
@@ -127,7 +127,7 @@ class Listing(sp.Basic):
 
 
 class _Text(StrPrinter):
-    def _print_Chain(self, expr: Chain) -> str:
+    def _print_Equalities(self, expr: Equalities) -> str:
         return str(self.stringify(expr.args, " = "))
 
     def _print_Ascending(self, expr: Ascending) -> str:
@@ -182,7 +182,7 @@ class _Latex(LatexPrinter):
             return False
         return bool(super()._needs_mul_brackets(expr, first, last))
 
-    def _print_Chain(self, expr: Chain) -> str:
+    def _print_Equalities(self, expr: Equalities) -> str:
         return " = ".join(map(self._print, expr.args))
 
     def _print_Ascending(self, expr: Ascending) -> str:

@@ -1,4 +1,4 @@
-"""Each store's demand by weekday, as a batch table for `vmi`."""
+"""Each store's demand by weekday, as a batch table of daily means and deviations."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from symodels.files.tables import Array
 if TYPE_CHECKING:
     import pandas as pd
 
-#: The least and the greatest deviation that `vmi` takes, over the mean, with room for rounding.
+#: The least and the greatest deviation that a plan takes, over the mean, with room for rounding.
 _LEAST_SPREAD, _MOST_SPREAD = 1.0001 / 200, 999.0
 #: A day of 0 is a holiday where the weekday's mean is otherwise this many deviations above 0,
 _HOLIDAY_DEVIATIONS = 2.5
@@ -24,7 +24,7 @@ _HOLIDAY_MEAN, _HOLIDAY_SHARE = 10, 0.25
 _RECENT_WEEKS, _DRIFT = 8, 0.1
 
 
-class Week(NamedTuple):
+class Weekdays(NamedTuple):
     """The table, with the stores in the order of their first rows."""
 
     stores: pd.DataFrame
@@ -32,7 +32,7 @@ class Week(NamedTuple):
     warnings: list[str]
 
 
-def by_weekday(history: History, per: str, holidays: str, half_life: float | None) -> Week:
+def by_weekday(history: History, per: str, holidays: str, half_life: float | None) -> Weekdays:
     import pandas as pd
 
     _require_options(history, per, holidays, half_life)
@@ -75,7 +75,7 @@ def by_weekday(history: History, per: str, holidays: str, half_life: float | Non
         for day in range(7)
     }
     stores = pd.DataFrame({"id": history.ids[is_known], **columns})
-    return Week(stores, totals, notes + totals.gap(cause))
+    return Weekdays(stores, totals, notes + totals.gap(cause))
 
 
 def _require_options(history: History, per: str, holidays: str, half_life: float | None) -> None:
@@ -136,7 +136,7 @@ def _drift(history: History, sold: Array, mean: Array, sd: Array) -> list[str]:
 
 
 def _usable(history: History, mean: Array, sd: Array, notes: list[str]) -> tuple[Array, Array]:
-    """Means and deviations that `vmi` takes, with a note for each kind that was supplied."""
+    """Means and deviations that a plan takes, with a note for each kind that was supplied."""
 
     def note(cells: Array, text: str) -> None:
         if cells.any():

@@ -11,7 +11,7 @@ from symodels.core.result import Result
 from symodels.models.discounted.family import Family
 from symodels.models.production import certifying
 from symodels.models.production.problem import ProductionProblem
-from symodels.numeric.rigorous.minimum import Case
+from symodels.numeric.rigorous.minimum import BoxCase
 from symodels.numeric.rigorous.task import Domain
 from symodels.symbolic.nodes import substitute
 
@@ -33,7 +33,7 @@ def certified(
     return certifying.certified(problem, result, _cases, seconds, again)
 
 
-def _cases(problem: ProductionProblem) -> list[Case]:
+def _cases(problem: ProductionProblem) -> list[BoxCase]:
     model, season = problem.system.structure.declaration, problem.season
     (stop, stockout, restart), horizon = model.decisions, season.horizon
     # Besides balancing, a plan must keep its stock above 0 and its backlog below.
@@ -53,4 +53,4 @@ def _cases(problem: ProductionProblem) -> list[Case]:
     )
     order = [stop - stockout, stockout - restart]
     two = Domain(box, certifying.values_of(problem, restarts=1), order, model.gaps)
-    return [Case(substitute(model.value, ends), single), Case(model.value, two)]
+    return [BoxCase(substitute(model.value, ends), single), BoxCase(model.value, two)]

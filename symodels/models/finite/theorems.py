@@ -42,7 +42,7 @@ Solver = Callable[[int, str], Result]
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class TheoremTrial:
     """A theorem as `margins`: relative figures of a problem's optima that must not be negative."""
 
     margins: Callable[[Solver], Sequence[Any]]
@@ -114,7 +114,7 @@ def shrinking(solve: Solver) -> list[Any]:
     return margins
 
 
-def _agrees(trial: Trial) -> Verdict:
+def _agrees(trial: TheoremTrial) -> Verdict:
     """A proof's last check: its conclusion must survive a trial too."""
     tried = trial()
     if tried.verdict == "refuted":
@@ -136,13 +136,13 @@ def claims(minima: Check, exchange: Sequence[Check]) -> Iterator[Claim]:
     yield Claim(
         "theorem-1",
         "For log-concave demand and any n, Eq. (14) and (15) have one solution, the minimum.",
-        [Trial(unique, what, 6), minima],
+        [TheoremTrial(unique, what, 6), minima],
     )
     what = f"The second differences of TC(n) were checked for n from 1 to {_ORDERS[-1]}."
     yield Claim(
         "theorem-2",
         "The least cost TC(n) is convex in n.",
-        [*exchange, partial(_agrees, Trial(convex, what, 12))],
+        [*exchange, partial(_agrees, TheoremTrial(convex, what, 12))],
         "The proof is ours. It takes Assumption 6, and a lost sale dearer than a purchase.",
     )
     what = (
@@ -153,5 +153,5 @@ def claims(minima: Check, exchange: Sequence[Check]) -> Iterator[Claim]:
     yield Claim(
         "theorem-3",
         "If demand rises, the stock intervals, shortage intervals and cycles all shrink.",
-        [Trial(shrinking, what, 50, rising=True)],
+        [TheoremTrial(shrinking, what, 50, rising=True)],
     )

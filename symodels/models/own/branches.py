@@ -108,7 +108,7 @@ def _rival(symbol: sp.Symbol, number: int) -> sp.Symbol:
     return sp.Symbol(f"{symbol.name} of reply {number} ", real=True) if number else symbol
 
 
-class Branch:
+class ReplyBranch:
     """The leader decides the reply too, subject to the conditions that make it the follower's.
 
     With several keys, the other replies are solved for as well, and must not be better.
@@ -157,7 +157,7 @@ class Branch:
         self.compiled = Compiled(declaration, box, {}, truncated=lead.truncated)
 
     @staticmethod
-    def of(lead: Compiled, follow: Compiled, replies: Sequence[Reply]) -> Branch:
+    def of(lead: Compiled, follow: Compiled, replies: Sequence[Reply]) -> ReplyBranch:
         return _branch(lead, follow, tuple(reply.key for reply in replies))
 
     def start(self, plan: Mapping[str, float], replies: Sequence[Reply]) -> dict[str, float]:
@@ -177,4 +177,4 @@ class Branch:
         return bool(merit <= best.value + 1e-8 * best.point.size + 1e-10 * terms)
 
 
-_branch = lru_cache(128)(Branch)
+_branch = lru_cache(128)(ReplyBranch)

@@ -19,7 +19,7 @@ from symodels.models.own.result import BySymbol, ModelResult
 from symodels.numeric.checks import Checks
 from symodels.numeric.kernel import Kernel
 from symodels.numeric.rigorous.certificate import Certificate
-from symodels.numeric.rigorous.minimum import Best, Case, Point, certify
+from symodels.numeric.rigorous.minimum import Best, BoxCase, Point, certify
 from symodels.numeric.rigorous.proving import find_point
 from symodels.numeric.rigorous.task import Domain
 from symodels.numeric.runtime import Array, Rule
@@ -137,7 +137,7 @@ class _Unbounded(Exception):
 
 def _case(
     compiled: Compiled, values: Mapping[sp.Symbol, sp.Expr], result: ModelResult
-) -> tuple[Case, dict[sp.Symbol, tuple[sp.Symbol, int, int]]]:
+) -> tuple[BoxCase, dict[sp.Symbol, tuple[sp.Symbol, int, int]]]:
     """The model to minimise, and each decision as its variable, an origin and a step.
 
     The variable is the decision itself, unless that is an integer with longer steps than 1.
@@ -165,7 +165,7 @@ def _case(
     )
     integers = [variables[x][0] for x, span in compiled.box.items() if span.step]
     objective = substitute(program.sign * program.model.value, counted)
-    return Case(objective, Domain(box, values, gaps, equations, integers)), variables
+    return BoxCase(objective, Domain(box, values, gaps, equations, integers)), variables
 
 
 def _moments(compiled: Compiled, result: ModelResult) -> Iterator[sp.Expr]:

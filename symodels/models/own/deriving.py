@@ -29,7 +29,7 @@ from symodels.symbolic.folding import standard
 from symodels.symbolic.lowering import lower, plain
 from symodels.symbolic.nodes import Growth, Int, Switch, free, rewrite, substitute
 from symodels.symbolic.phase import t
-from symodels.symbolic.printing import Chain, Listing
+from symodels.symbolic.printing import Equalities, Listing
 from symodels.symbolic.products import exact
 
 
@@ -158,13 +158,13 @@ class ModelDerivation(Derivation):
         sheet, written = self._sheet, self.user.written
         typeset = Typesetter(sheet, (), ())
         names = [
-            Chain(sp.Function(name)(t) if name in sheet.timed else sp.Symbol(name), body)
+            Equalities(sp.Function(name)(t) if name in sheet.timed else sp.Symbol(name), body)
             for name, body in written.names.items()
         ]
         groups = {
             "Definitions": [Line(Verbatim(standard(chain))) for chain in names],
             "Phases": ode_lines(cases.Regime(sheet, Facts())),
-            "Objective": [Line(Chain(sheet.goal, standard(written.objective)))],
+            "Objective": [Line(Equalities(sheet.goal, standard(written.objective)))],
             "Subject to": [Line(Listing(standard(c))) for c in written.constraints],
         }
         return {heading: list(map(typeset, lines)) for heading, lines in groups.items() if lines}

@@ -1,8 +1,9 @@
 """A leader's best plan, when a follower answers each plan with its own global optimum.
 
 Near one plan the reply is a smooth root of the follower's optimality conditions, so the leader's
-problem there is an ordinary one: a `Branch`. The follower's whole box is searched again wherever a
-descent ends. If that finds a better reply, the branch gains the constraint that it must stay ahead.
+problem there is an ordinary one: a `ReplyBranch`. The follower's whole box is searched again
+wherever a descent ends. If that finds a better reply, the branch gains the constraint that it must
+stay ahead.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symodels.models.own.branches import Branch, Reply
+from symodels.models.own.branches import Reply, ReplyBranch
 from symodels.models.own.judging import Judge
 from symodels.models.own.replies import TIE, Move, Plan, Players, search_of
 from symodels.models.own.result import ModelResult
@@ -25,11 +26,11 @@ from symodels.numeric.sampling import FAR, cover
 _MOST_DESCENTS, _MOST_RIVALS = 60, 2
 
 
-class Outcome(NamedTuple):
+class BranchOptimum(NamedTuple):
     """A local optimum of a branch. The `replies` that it started from have its own first."""
 
     result: ModelResult
-    branch: Branch
+    branch: ReplyBranch
     replies: Sequence[Reply]
     point: Point
     plan: Plan
@@ -55,7 +56,7 @@ class Game:
     def __init__(self, players: Players) -> None:
         self.players, self._descents = players, 0
         self.sampled: list[Move] = []
-        self.outcomes: list[Outcome] = []
+        self.outcomes: list[BranchOptimum] = []
 
     def run(self) -> None:
         players, box = self.players, self.players.box
@@ -81,7 +82,7 @@ class Game:
                     self._descend(move)
 
     @property
-    def best(self) -> Outcome | None:
+    def best(self) -> BranchOptimum | None:
         """The best outcome. One that fails its checks must be clearly ahead to count."""
         best = None
         for outcome in sorted(self.outcomes, key=lambda o: o.result.status == "inaccurate"):
@@ -90,7 +91,7 @@ class Game:
                 best = outcome
         return best
 
-    def _beside(self, outcome: Outcome) -> Iterator[Plan]:
+    def _beside(self, outcome: BranchOptimum) -> Iterator[Plan]:
         x, widths = np.array([*outcome.plan.values()]), np.ptp(self.players.box, axis=0)
         for i, span in enumerate(self.players.lead.box.values()):
             step = span.step or 1e-4 * max(abs(x[i]), 1e-2 * min(widths[i], 1))
@@ -99,7 +100,7 @@ class Game:
                 if plan != outcome.plan:
                     yield plan
 
-    def whole_bounds(self, best: Outcome) -> Iterator[str]:
+    def whole_bounds(self, best: BranchOptimum) -> Iterator[str]:
         """A sentence for each integer of the leader that would do better beyond its range."""
         for x, span in self.players.lead.box.items():
             n = best.plan[x.name]
@@ -135,7 +136,7 @@ class Game:
         for other in filter(self._is_new, beyond):
             self._descend(other)
 
-    def _runs_off(self, found: Outcome) -> bool:
+    def _runs_off(self, found: BranchOptimum) -> bool:
         """Whether a descent left for infinity, with a reply that is still the best far out."""
         x = np.array([*found.plan.values()]).clip(-1e9, 1e9)
         [far] = self.players.answers([self.players.plan_at(x)], rough=True)
@@ -176,9 +177,9 @@ class Game:
                 bad, after = middle, truth
         return good, reply, after
 
-    def _local(self, plan: Plan, replies: Sequence[Reply]) -> Outcome | None:
+    def _local(self, plan: Plan, replies: Sequence[Reply]) -> BranchOptimum | None:
         """Descend within the branch of the first reply, keeping it ahead of the others."""
-        branch = Branch.of(self.players.lead, self.players.follow, replies)
+        branch = ReplyBranch.of(self.players.lead, self.players.follow, replies)
         start = branch.start(plan, replies)
         pinned = {pin: start[x.name] for x, pin in branch.pins.items()}
         search = search_of(branch.compiled, self.players.given | pinned)
@@ -192,7 +193,7 @@ class Game:
         point = judge.best().point
         named = point.piece.named(point.x)
         plan = {name: float(named[name]) for name in plan}
-        return Outcome(judge.result(), branch, [*replies], point, plan)
+        return BranchOptimum(judge.result(), branch, [*replies], point, plan)
 
 
 def _starts(moves: list[Move]) -> list[Move]:

@@ -11,8 +11,8 @@ import sympy as sp
 
 from symodels.errors import InputError
 from symodels.models.own import solving
-from symodels.models.own.branches import Branch, Reply
-from symodels.models.own.game import Game, Outcome
+from symodels.models.own.branches import Reply, ReplyBranch
+from symodels.models.own.game import BranchOptimum, Game
 from symodels.models.own.replies import Players
 from symodels.models.own.result import BySymbol, ModelResult, Optimum
 from symodels.models.own.statement import Statement
@@ -26,7 +26,7 @@ TIE_BREAK = "Among replies that are equally good for it, the follower takes the 
 @np.errstate(all="ignore")
 def play(
     model: Statement, given: Mapping[sp.Symbol, Any], digits: int | None, truncate: int | None
-) -> tuple[ModelResult, Branch | None]:
+) -> tuple[ModelResult, ReplyBranch | None]:
     """The result, and the branch in whose decisions its `point` lies."""
     game = Game(players := Players(model, given, truncate, bool(digits)))
     game.run()
@@ -100,7 +100,9 @@ def _nothing_found(game: Game) -> ModelResult:
     return ModelResult("inaccurate", message=message, warnings=[message])
 
 
-def _judged(result: ModelResult, game: Game, best: Outcome, reply: ModelResult) -> ModelResult:
+def _judged(
+    result: ModelResult, game: Game, best: BranchOptimum, reply: ModelResult
+) -> ModelResult:
     """The result with what the follower's own search, and the plans tried, say against it."""
     better = list(filter(best.is_beaten_by, game.players.moves))
     if better:
@@ -136,7 +138,9 @@ def _agrees(reply: ModelResult, result: ModelResult) -> bool:
     return all(np.isclose(a, b, rtol=1e-4, atol=1e-9) for a, b in pairs)
 
 
-def _remarks(game: Game, best: Outcome, reply: ModelResult, others: list[Optimum]) -> Iterator[str]:
+def _remarks(
+    game: Game, best: BranchOptimum, reply: ModelResult, others: list[Optimum]
+) -> Iterator[str]:
     if others:
         yield f"The leader has other local optima; the best is worth {others[0].value:.7g}."
     if reply.point is None:
@@ -150,9 +154,9 @@ def _remarks(game: Game, best: Outcome, reply: ModelResult, others: list[Optimum
         )
 
 
-def _others(model: Statement, game: Game, best: Outcome) -> list[Optimum]:
+def _others(model: Statement, game: Game, best: BranchOptimum) -> list[Optimum]:
     """The ends of other descents, where no boundary between kinds of reply stopped them."""
-    found: list[Outcome] = [best]
+    found: list[BranchOptimum] = [best]
     for outcome in sorted(game.outcomes, key=lambda o: o.merit):
         point, stated = outcome.result.point, len(game.players.lead.program.equations)
         if point is None or outcome.result.status == "inaccurate":
@@ -170,7 +174,7 @@ def _others(model: Statement, game: Game, best: Outcome) -> list[Optimum]:
     ]
 
 
-def _reply_slopes(game: Game, branch: Branch, point: Point) -> dict[str, dict[str, float]]:
+def _reply_slopes(game: Game, branch: ReplyBranch, point: Point) -> dict[str, dict[str, float]]:
     """How fast each of the follower's decisions moves with each of the leader's."""
     equations, unknowns = branch.own[:2]
     y, values = game.players.follow.declaration.decisions, point.piece.named(point.x)
@@ -184,7 +188,7 @@ def _reply_slopes(game: Game, branch: Branch, point: Point) -> dict[str, dict[st
 
 @np.errstate(all="ignore")
 def slopes(
-    model: Statement, branch: Branch, point: Point, speeds: Mapping[str, float]
+    model: Statement, branch: ReplyBranch, point: Point, speeds: Mapping[str, float]
 ) -> list[float]:
     """How fast the value, the decisions, the outputs and the follower's value change."""
     compiled = branch.compiled

@@ -26,7 +26,7 @@ from symodels.report.surface import cost_plot
 from symodels.symbolic.phase import brief
 
 
-class Stated(Key):
+class ModelKey(Key):
     """A key whose value is a `Model`."""
 
     def read(self, value: Any) -> Any:
@@ -43,7 +43,7 @@ class ModelProblem(Problem[ModelResult]):
 
     model = "own"
     methods = ("search",)
-    keys: ClassVar[tuple[Key, ...]] = (Stated("statement"),)
+    keys: ClassVar[tuple[Key, ...]] = (ModelKey("statement"),)
     figure_names: ClassVar[tuple[str, ...]] = ("value",)
 
     def as_model(self) -> Statement:

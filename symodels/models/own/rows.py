@@ -20,7 +20,7 @@ AT_A_TIME = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class ModelRows:
     """Whole results, with the members of `contract.Solutions`."""
 
     items: Array
@@ -47,11 +47,11 @@ class Rows:
     def result(self, i: int) -> Solution:
         return self.results[i]
 
-    def at(self, items: Array) -> Rows:
+    def at(self, items: Array) -> ModelRows:
         return replace(self, items=items)
 
 
-def solve_rows(problem: Any, changes: Mapping[str, Array], size: int) -> Rows:
+def solve_rows(problem: Any, changes: Mapping[str, Array], size: int) -> ModelRows:
     """`Problem.solve_arrays`. Each row goes through its own `solve`, with the search done ahead."""
     problems, groups = {}, defaultdict(list)
     for i in range(size):
@@ -69,4 +69,4 @@ def solve_rows(problem: Any, changes: Mapping[str, Array], size: int) -> Rows:
         for i, row in problems.items():
             with suppress(InputError):
                 results[i] = row.solve().of(None)
-    return Rows(np.array([*results], dtype=int), [*results.values()])
+    return ModelRows(np.array([*results], dtype=int), [*results.values()])

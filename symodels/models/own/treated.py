@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from symodels.errors import InputError
-from symodels.models.own.branches import Branch
+from symodels.models.own.branches import ReplyBranch
 from symodels.models.own.extremes import extended
 from symodels.models.own.result import ModelResult
 from symodels.models.own.treatment import require_averaged
@@ -30,10 +30,10 @@ class TreatedResult(ModelResult):
         The ``value`` and the ``decisions`` that ``cuts="linear"`` gives.
     """
 
-    branch: Branch | None = None
+    branch: ReplyBranch | None = None
 
     @classmethod
-    def made(cls, result: ModelResult, branch: Branch | None) -> TreatedResult:
+    def made(cls, result: ModelResult, branch: ReplyBranch | None) -> TreatedResult:
         return cls(**{f.name: getattr(result, f.name) for f in fields(result)}, branch=branch)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from symodels.models.own.treated import TreatedResult
 from symodels.models.own.treatment import Treatment, figures, law_of
 from symodels.models.own.uncertain import Fuzzy, Random
 from symodels.numeric.runtime import Rule
-from symodels.symbolic.chance import Law
+from symodels.symbolic.chance import Distribution
 from symodels.symbolic.nodes import Computed, depth
 from symodels.symbolic.truncation import note
 
@@ -34,7 +34,7 @@ _TAILS = (
 _ROUNDS, _FURTHEST = 10, 9
 
 
-class Setting(NamedTuple):
+class Crisp(NamedTuple):
     """A model in which each symbol has one number, those numbers, and the names it has not."""
 
     model: Statement
@@ -42,13 +42,13 @@ class Setting(NamedTuple):
     unused: list[str]
 
 
-def settled(model: Statement, values: Given) -> Setting:
+def settled(model: Statement, values: Given) -> Crisp:
     """The model with a symbol for each number of a fuzzy or random value, as in ``D_low``."""
     given, unused = reading.read_values(values, model.symbols, uncertain=True)
     numbers = {x: v for x, v in given.items() if not isinstance(v, Fuzzy | Random)}
     if len(numbers) == len(given) and not model.random:
-        return Setting(model, given, unused)
-    laws, fuzzy = dict[sp.Symbol, Law](), dict[sp.Symbol, tuple[sp.Symbol, ...]]()
+        return Crisp(model, given, unused)
+    laws, fuzzy = dict[sp.Symbol, Distribution](), dict[sp.Symbol, tuple[sp.Symbol, ...]]()
     for x, value in sorted((model.random | given).items(), key=lambda pair: pair[0].name):  # type: ignore[operator]
         if isinstance(value, Random) and not value.is_numeric:
             laws[x] = _checked(x, value, numbers)
@@ -64,7 +64,7 @@ def settled(model: Statement, values: Given) -> Setting:
                 laws[x] = law_of(value, parts)
     method, linear = model.treatment.method, model.treatment.linear
     treatment = Treatment(tuple(laws.items()), tuple(fuzzy.items()), method=method, linear=linear)
-    return Setting(model.under(treatment), numbers, unused)
+    return Crisp(model.under(treatment), numbers, unused)
 
 
 def _crisp(value: Any) -> float:
@@ -78,13 +78,13 @@ def _part(model: Statement, name: str) -> sp.Symbol:
     return _part(model, name + "_") if name in model.symbols else sp.Symbol(name, real=True)
 
 
-def _checked(symbol: sp.Symbol, value: Random, numbers: Numbers) -> Law:
+def _checked(symbol: sp.Symbol, value: Random, numbers: Numbers) -> Distribution:
     """The law of a distribution with formulas in it, checked as far as their numbers are known."""
     law, known = law_of(value), {x: sp.Float(float(v)) for x, v in numbers.items()}
     with located(symbol.name):
         found = Random(value.kind, *(sp.S(arg.xreplace(known)) for arg in law.args))
     if found.is_certain:
-        return Law("certain", (law.mean,))
+        return Distribution("certain", (law.mean,))
     return law._replace(narrow=law_of(found).narrow)
 
 

@@ -13,7 +13,7 @@ from symodels.errors import InputError
 from symodels.models.own.always import as_span
 from symodels.models.own.uncertain import Random
 from symodels.symbolic import courses, cuts, flows
-from symodels.symbolic.chance import NARROW, Law, Mean, average
+from symodels.symbolic.chance import NARROW, Distribution, Mean, average
 from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.lowering import lower, unevaluated
 from symodels.symbolic.nodes import free, rewrite, substitute
@@ -38,7 +38,7 @@ class Treatment:
         Whether levels are integrated in time even where the variable could be changed.
     """
 
-    laws: tuple[tuple[sp.Symbol, Law], ...] = ()
+    laws: tuple[tuple[sp.Symbol, Distribution], ...] = ()
     fuzzy: tuple[tuple[sp.Symbol, tuple[sp.Symbol, ...]], ...] = ()
     patterns: tuple[tuple[sp.Expr, int, cuts.Pattern], ...] = ()
     method: str = "signed-distance"
@@ -122,7 +122,11 @@ class Treatment:
 
 @lru_cache(1024)
 def _averaged(
-    expr: sp.Expr, laws: tuple[tuple[sp.Symbol, Law], ...], reach: int, stepwise: bool, inner: bool
+    expr: sp.Expr,
+    laws: tuple[tuple[sp.Symbol, Distribution], ...],
+    reach: int,
+    stepwise: bool,
+    inner: bool,
 ) -> sp.Expr:
     def rule(node: sp.Basic) -> sp.Expr | None:
         if not isinstance(node, Mean):
@@ -145,12 +149,12 @@ def figures(model: Declaration) -> Iterator[sp.Expr]:
     yield from model.outputs.values()
 
 
-def law_of(value: Random, args: Any = None) -> Law:
+def law_of(value: Random, args: Any = None) -> Distribution:
     """The law of a distribution, in the symbols `args` if they stand for its numbers."""
     shapes = {"gamma": value.numbers[:1], "beta": value.numbers}.get(value.kind, (0.0,))
     narrow = all(isinstance(shape, float) and shape > NARROW for shape in shapes)
     whole = (int(n) if isinstance(n, float) and n.is_integer() else n for n in value.numbers)
-    return Law(value.kind, tuple(args or map(sp.S, whole)), narrow)
+    return Distribution(value.kind, tuple(args or map(sp.S, whole)), narrow)
 
 
 def require_averaged(expr: sp.Basic, random: frozenset[sp.Symbol], role: str) -> None:

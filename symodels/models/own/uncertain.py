@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import sympy as sp
 
 from symodels.errors import InputError, excerpt, number, suggestion
-from symodels.symbolic.chance import Law
+from symodels.symbolic.chance import Distribution
 from symodels.symbolic.rates import brief
 
 
@@ -138,7 +138,7 @@ class Random:
     @property
     def support(self) -> tuple[Any, Any]:
         """The least and the greatest value."""
-        return Law(self.kind, self.numbers).support
+        return Distribution(self.kind, self.numbers).support
 
     @property
     def is_certain(self) -> bool:

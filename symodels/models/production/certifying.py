@@ -10,7 +10,7 @@ from symodels.core.result import Result
 from symodels.core.structure import symbol
 from symodels.models.production.problem import ProductionProblem
 from symodels.numeric.rigorous.certificate import Certificate
-from symodels.numeric.rigorous.minimum import Best, Case, Point, certify
+from symodels.numeric.rigorous.minimum import Best, BoxCase, Point, certify
 from symodels.numeric.rigorous.proving import Domain, prove_nonnegative
 from symodels.symbolic.lowering import lower
 from symodels.symbolic.nodes import free
@@ -39,7 +39,7 @@ def wrong_side(problem: ProductionProblem, phase: str, time: float, sign: int) -
 def certified(
     problem: ProductionProblem,
     result: Result,
-    cases: Callable[[ProductionProblem], Sequence[Case]],
+    cases: Callable[[ProductionProblem], Sequence[BoxCase]],
     seconds: float,
     again: Callable[[Mapping[str, float]], Result] | None = None,
 ) -> Result:
@@ -67,9 +67,9 @@ def certified(
     return result.certified(certificate)
 
 
-def one_run(problem: ProductionProblem) -> list[Case]:
+def one_run(problem: ProductionProblem) -> list[BoxCase]:
     """A season whose one decision is the stop, at which the level must not jump."""
     model = problem.system.structure.declaration
     box = {model.decisions[0]: (0.0, problem.season.horizon)}
     domain = Domain(box, values_of(problem), equations=[lower(model.outputs["jump"])])
-    return [Case(model.value, domain)]
+    return [BoxCase(model.value, domain)]

@@ -16,7 +16,7 @@ from typing import Any
 import sympy as sp
 
 from symodels.models.vmi.formulation import mu, z
-from symodels.models.vmi.step import Step
+from symodels.models.vmi.step import DayStep
 
 #: A sum of ``coefficient * exp(exponent)``, by exponent.
 Terms = dict[sp.Expr, sp.Expr]
@@ -61,7 +61,9 @@ def _day_before(
     return {key: sp.Add(*terms) for key, terms in sums.items()}
 
 
-def lost_sales(step: Step, rates: Sequence[sp.Expr | None], deliveries: Sequence[sp.Expr]) -> Terms:
+def lost_sales(
+    step: DayStep, rates: Sequence[sp.Expr | None], deliveries: Sequence[sp.Expr]
+) -> Terms:
     """The expected lost sales of the last of these days, with `z` in stock on the first.
 
     A closed day has no rate. Rates that are not the same symbol must differ in value.

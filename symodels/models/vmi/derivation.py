@@ -17,7 +17,7 @@ from symodels.errors import InputError
 from symodels.models.vmi import closed
 from symodels.models.vmi.formulation import LEFT, h, mu, t, theta, u, z
 from symodels.models.vmi.functions import Chained
-from symodels.models.vmi.step import Step, left, lost
+from symodels.models.vmi.step import DayStep, left, lost
 from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.document import Line, Section
 from symodels.symbolic.printing import Label
@@ -51,7 +51,7 @@ class WeekDerivation(Derivation):
     `odes` is the stock recursion. `cost` leaves out the visits, a constant for each pattern.
     """
 
-    step: Step = field(kw_only=True)
+    step: DayStep = field(kw_only=True)
     distribution: str = ""
     #: Each day's mean and standard deviation of demand; 0 for a closed day.
     demands: tuple[tuple[sp.Expr, sp.Expr], ...] = ()

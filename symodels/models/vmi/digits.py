@@ -13,7 +13,7 @@ from symodels.core.result import Result
 from symodels.inputs.checked import Inputs
 from symodels.models.vmi.formulation import SYMBOLS
 from symodels.models.vmi.retailers import Retailers
-from symodels.models.vmi.step import Step
+from symodels.models.vmi.step import DayStep
 from symodels.models.vmi.week import Assessment, Week
 from symodels.numeric import precise
 from symodels.numeric.runtime import Array
@@ -22,7 +22,7 @@ from symodels.symbolic.formula import DECIMALS, evaluate
 _ONE = np.zeros(1, int)
 
 
-def precise_week(step: Step, inputs: Inputs) -> Week:
+def precise_week(step: DayStep, inputs: Inputs) -> Week:
     """The week at mpmath's current precision, with the inputs as the decimals that were typed."""
     read, named = inputs.read, {name: mp.mpf(repr(v)) for name, v in inputs.parameters.items()}
 

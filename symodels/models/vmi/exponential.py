@@ -24,7 +24,7 @@ from symodels.numeric.runtime import Array
 class Exponential:
     """`Demand` in floats, or in mpmath's numbers given their `exp` and more Taylor `terms`.
 
-    `mean` is what a stock-out loses, and `rates` how fast demand ends, both from `Step.chain`.
+    `mean` is what a stock-out loses, and `rates` how fast demand ends, from `DayStep.chain`.
     Inside, the plans run along the last axis, where NumPy is quickest.
     """
 

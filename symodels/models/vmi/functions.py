@@ -11,7 +11,7 @@ from symodels.errors import InputError
 from symodels.models.vmi.formulation import SYMBOLS
 from symodels.models.vmi.patterns import Priced, subsets
 from symodels.models.vmi.retailers import Retailers
-from symodels.models.vmi.step import Step
+from symodels.models.vmi.step import DayStep
 from symodels.models.vmi.week import Week
 from symodels.numeric.kernel import Kernel, Values
 from symodels.numeric.runtime import Array, Rule
@@ -23,7 +23,7 @@ class Chained(Lambdified):
 
     def __init__(
         self,
-        step: Step,
+        step: DayStep,
         distribution: str,
         demands: Sequence[tuple[sp.Expr, sp.Expr]],
         decisions: tuple[sp.Symbol, ...],

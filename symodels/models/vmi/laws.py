@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from symodels.models.vmi.step import Step
+from symodels.models.vmi.step import DayStep
 from symodels.numeric import precise
 from symodels.numeric.runtime import Array
 
@@ -36,7 +36,7 @@ class Law:
     detail: float
     support: tuple[float, float]
 
-    def __init__(self, step: Step, distribution: str, centre: float, sd: float) -> None:
+    def __init__(self, step: DayStep, distribution: str, centre: float, sd: float) -> None:
         self.sd, self._values = sd, {"mu": centre, "sigma": sd}
         self._tables, (peak, self._shape) = step.tables(distribution), step.density(distribution)
         with precise.working(25):
@@ -56,7 +56,7 @@ class Law:
 class Gamma(Law):
     """The shift keeps the density finite at 0, where it has a pole if the sd exceeds the mean."""
 
-    def __init__(self, step: Step, mean: float, sd: float) -> None:
+    def __init__(self, step: DayStep, mean: float, sd: float) -> None:
         super().__init__(step, "gamma", mean, sd)
         shape, scale, self.shift = (mean / sd) ** 2, sd * (sd / mean), 1e-13 * mean
         self.dispersion = self.skew = scale
@@ -67,7 +67,7 @@ class Gamma(Law):
 
 
 class Normal(Law):
-    def __init__(self, step: Step, centre: float, sd: float) -> None:
+    def __init__(self, step: DayStep, centre: float, sd: float) -> None:
         super().__init__(step, "normal", centre, sd)
         self.detail, self.dispersion = sd, sd * sd / (centre + 3 * sd)
         self.support = centre - 9 * sd, centre + 9 * sd

@@ -21,13 +21,13 @@ from symodels.models.vmi.derivation import (
 )
 from symodels.models.vmi.formulation import mu, sigma, t
 from symodels.models.vmi.recursion import Recursion
-from symodels.models.vmi.step import Step
+from symodels.models.vmi.step import DayStep
 
 CASES = ("equal", "distinct", "recursion")
 
 
 def derive(
-    step: Step,
+    step: DayStep,
     case: str | int | None,
     days: int,
     distribution: str | None,
@@ -56,7 +56,7 @@ def derive(
 
 
 def _closed_forms(
-    step: Step, case: str | None, means: Sequence[Any], known: dict[Any, float]
+    step: DayStep, case: str | None, means: Sequence[Any], known: dict[Any, float]
 ) -> ClosedForms:
     """By default, the days with the same mean share a rate."""
     kinds = [p if mean is None else means.index(mean) for p, mean in enumerate(means)]
@@ -95,7 +95,7 @@ def _coincide(means: Sequence[float], kept: sp.Expr) -> bool:
 
 
 def _recursion(
-    step: Step, distribution: str | None, means: Sequence[Any], sd: Any, known: dict[Any, float]
+    step: DayStep, distribution: str | None, means: Sequence[Any], sd: Any, known: dict[Any, float]
 ) -> Recursion:
     definitions, values, demands = {}, dict(known), [(sp.S.Zero, sp.S.Zero)] * len(means)
     for p, mean in enumerate(means):

@@ -9,7 +9,7 @@ import numpy as np
 from symodels.errors import InputError
 from symodels.models.vmi.demand import Losses
 from symodels.models.vmi.retailers import MAX_SPOILING_UNITS
-from symodels.models.vmi.step import Step
+from symodels.models.vmi.step import DayStep
 from symodels.models.vmi.thinning import Thinning
 from symodels.numeric.runtime import Array
 
@@ -22,7 +22,7 @@ class Poisson:
     With `kept`, each unit that is left has that chance of lasting the night.
     """
 
-    def __init__(self, step: Step, mean: Array, kept: float | None = None) -> None:
+    def __init__(self, step: DayStep, mean: Array, kept: float | None = None) -> None:
         self._thinning = None if kept is None else Thinning(kept)
         total = float(mean.sum() if kept is None else mean.max())
         #: More stock than this is never used up: in the week, or where units spoil, in a day.

@@ -35,7 +35,7 @@ from symodels.models.vmi.retailers import (
 )
 from symodels.models.vmi.simulation import Simulation, simulate
 from symodels.models.vmi.slopes import slopes
-from symodels.models.vmi.step import Step
+from symodels.models.vmi.step import DayStep
 from symodels.numeric.checks import Checks
 from symodels.numeric.precise import GUARD_DIGITS, working
 from symodels.numeric.runtime import Array, unraised
@@ -82,7 +82,7 @@ class VMI(Problem[Result]):
     model = "vmi"
     methods = ("branch-and-bound", "enumerate", "scipy")
     most_rows = 7
-    step: ClassVar[Step] = Step(DAY)
+    step: ClassVar[DayStep] = DayStep(DAY)
     keys = (
         Daily("mean_demand", "1/a", longest=MAX_DAYS, most=MAX_NUMBER),
         Number("holding_cost", "h", positive=True, most=MAX_NUMBER),
@@ -96,7 +96,7 @@ class VMI(Problem[Result]):
     )
 
     @property
-    def _step(self) -> Step:
+    def _step(self) -> DayStep:
         """The declared day. Unless decay is given, results and formulas do not mention it."""
         return self.step if "decay" in self.inputs.given else self.step.lasting
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from symodels.models.vmi.formulation import SYMBOLS
-from symodels.models.vmi.step import Step
+from symodels.models.vmi.step import DayStep
 from symodels.numeric.runtime import Array
 
 MAX_DAYS = 16
@@ -29,7 +29,7 @@ WITH_SD = ("gamma", "normal")
 class Retailers:
     """One entry for each retailer. `mean`, `sd` and `visit_cost` have a column for each day."""
 
-    step: Step
+    step: DayStep
     distribution: str
     mean: Array
     sd: Array
@@ -41,7 +41,7 @@ class Retailers:
     decay_cost: Array
 
     @classmethod
-    def of(cls, step: Step, distribution: str, values: Mapping[str, Any]) -> Retailers:
+    def of(cls, step: DayStep, distribution: str, values: Mapping[str, Any]) -> Retailers:
         """From arrays by key, whose first axis runs over the retailers."""
         mean = np.asarray(values["mean_demand"], float)
 

@@ -10,7 +10,7 @@ import numpy as np
 from symodels.models.vmi.demand import Losses
 from symodels.models.vmi.laws import Extent, Gamma, Law, Normal, reach
 from symodels.models.vmi.mesh import Mesh
-from symodels.models.vmi.step import Step
+from symodels.models.vmi.step import DayStep
 from symodels.numeric.runtime import Array
 
 
@@ -22,7 +22,13 @@ class Smooth:
     """
 
     def __init__(
-        self, step: Step, distribution: str, mean: Array, sd: Array, kept: Array | None, level: int
+        self,
+        step: DayStep,
+        distribution: str,
+        mean: Array,
+        sd: Array,
+        kept: Array | None,
+        level: int,
     ) -> None:
         kind = Gamma if distribution == "gamma" else Normal
         pairs = list(zip(mean.tolist(), sd.tolist(), strict=True))

@@ -27,7 +27,7 @@ def branches(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     return expr.xreplace({LEFT: z - t, LOST: 0}), expr.xreplace({LEFT: 0, LOST: t - z})
 
 
-class Step:
+class DayStep:
     """The derived forms of a `Day`, each compiled when first needed.
 
     Attributes
@@ -50,7 +50,7 @@ class Step:
         self.density = cache(self._density)
 
     @cached_property
-    def lasting(self) -> "Step":
+    def lasting(self) -> "DayStep":
         """The same day where nothing spoils, as in the paper."""
 
         def without(expr: sp.Expr) -> sp.Expr:
@@ -58,7 +58,7 @@ class Step:
 
         parts = {name: without(part) for name, part in self.day.parts.items()}
         parts = {name: part for name, part in parts.items() if part != 0}
-        return Step(self.day._replace(carried=without(self.day.carried), parts=parts))
+        return DayStep(self.day._replace(carried=without(self.day.carried), parts=parts))
 
     @cached_property
     def symbols(self) -> dict[str, sp.Symbol]:

@@ -22,7 +22,7 @@ _MOST_WAITING, _ROUND_ENTRIES = 12_000_000, 120_000
 _FEW = 48
 
 
-class Open(NamedTuple):
+class OpenBoxes(NamedTuple):
     """Boxes that are not settled.
 
     Attributes
@@ -44,12 +44,12 @@ class Open(NamedTuple):
     def boxes(self) -> Boxes:
         return Boxes(self.lo, self.hi, self.sides)
 
-    def at(self, index: Any) -> Open:
-        return Open(*(part[index] for part in self))
+    def at(self, index: Any) -> OpenBoxes:
+        return OpenBoxes(*(part[index] for part in self))
 
 
-def joined(*groups: Open) -> Open:
-    return Open(*map(np.concatenate, zip(*groups, strict=True)))
+def joined(*groups: OpenBoxes) -> OpenBoxes:
+    return OpenBoxes(*map(np.concatenate, zip(*groups, strict=True)))
 
 
 class Finding(NamedTuple):
@@ -88,7 +88,7 @@ class Branching:
 
     def __init__(self, task: Task, boxes: Boxes, *, total: bool, strict: bool = False) -> None:
         self.task, self.total, self.least = task, total, 1e-300 * strict
-        self.open = Open(*boxes, np.full(len(boxes.lo), -np.inf), boxes.lo, boxes.hi)
+        self.open = OpenBoxes(*boxes, np.full(len(boxes.lo), -np.inf), boxes.lo, boxes.hi)
         self.open = self.open.at((boxes.lo <= boxes.hi).all(axis=1))
         ends = np.vstack([boxes.lo, boxes.hi])
         ends = np.where(np.isfinite(ends), ends, np.nan)
@@ -132,13 +132,13 @@ class Branching:
         parts = [self._examine(now, few=len(later.lo) == 0)] if len(now.lo) else []
         self.open, self.count = joined(later, *regimes, *parts), self.count + count
 
-    def _sift(self, now: Open) -> tuple[Open, list[Open]]:
+    def _sift(self, now: OpenBoxes) -> tuple[OpenBoxes, list[OpenBoxes]]:
         """Drop what plain enclosures settle, and give a side to each flag that is waited for."""
         task = self.task
         lo, hi, _ = task.narrowed(now.boxes)
         own = ((now.origin_lo == now.lo) & (now.origin_hi == now.hi)).all(axis=1, keepdims=True)
         origin = np.where(own, lo, now.origin_lo), np.where(own, hi, now.origin_hi)
-        now = Open(lo, hi, now.sides, now.floor, *origin).at((lo <= hi).all(axis=1))
+        now = OpenBoxes(lo, hi, now.sides, now.floor, *origin).at((lo <= hi).all(axis=1))
         values = enclose(task.feasible_scope(now.boxes), task.functions, len(now.lo))
         targets, rows, limits = (
             values[: task.targets],
@@ -169,7 +169,7 @@ class Branching:
             return np.where(flaws & (UNDEFINED | EDGE), -np.inf, floor)
         return np.where(flaws & EMPTY, np.inf, floor)
 
-    def _examine(self, now: Open, few: bool) -> Open:
+    def _examine(self, now: OpenBoxes, few: bool) -> OpenBoxes:
         task, limits = self.task, self.task.limits(now.boxes)
         found = Expansion(task, now.boxes, self.tolerance)
         rows = found.values[task.targets :]
@@ -249,7 +249,7 @@ class Branching:
         slopes = found.slopes
         return Finding(floor, scores, free(slopes.lo, slopes.hi), free(-slopes.hi, -slopes.lo))
 
-    def _split(self, now: Open, scores: Array, shrunk: Array, times: int) -> Open:
+    def _split(self, now: OpenBoxes, scores: Array, shrunk: Array, times: int) -> OpenBoxes:
         """Halve each box `times` times, across the variable with the best score."""
         for turn in range(times):
             lo, hi, whole = now.lo, now.hi, self.task.whole

@@ -24,7 +24,7 @@ from symodels.numeric.rigorous.intervals import (
 )
 from symodels.numeric.rigorous.quadrature import POINTS, between
 from symodels.numeric.rigorous.rough import rough
-from symodels.numeric.rigorous.scope import Scope, Setting
+from symodels.numeric.rigorous.scope import Enclosing, Scope
 from symodels.numeric.runtime import Array
 from symodels.symbolic.nodes import Comb, Int, free, measure
 
@@ -61,7 +61,7 @@ def integrate(node: Int, scope: Scope) -> Interval:
     return Interval(lo, hi, bits.view(np.int64) if bits.view(np.int64).any() else 0)
 
 
-def _inputs(setting: Setting, node: Int) -> list[sp.Expr]:
+def _inputs(setting: Enclosing, node: Int) -> list[sp.Expr]:
     """All that varies and that an integral reads: its integrand's symbols, and its limits."""
     f, x, lo, hi = node.args
     parts = dict.fromkeys([*sorted(free(f) - {x}, key=str), lo, hi, hi - lo])
@@ -69,7 +69,7 @@ def _inputs(setting: Setting, node: Int) -> list[sp.Expr]:
 
 
 def _remembered(
-    setting: Setting, node: Int, table: Array, enclosed: Callable[[Array], Array]
+    setting: Enclosing, node: Int, table: Array, enclosed: Callable[[Array], Array]
 ) -> Array:
     """Boxes share the ranges of the few decisions that one integral depends on."""
     if sum(map(len, setting.integrals.values())) > _MOST_REMEMBERED:

@@ -24,7 +24,7 @@ from symodels.numeric.rigorous.intervals import JUMP, UNDEFINED, Interval, exact
 from symodels.numeric.rigorous.proving import obstacle, place
 from symodels.numeric.rigorous.scope import OutOfTime
 from symodels.numeric.rigorous.shaping import always_divides, divisors, shaped, times, uncancelled
-from symodels.numeric.rigorous.task import Boxes, Declined, Domain, Task, enclose
+from symodels.numeric.rigorous.task import Boxes, Domain, NoEnclosure, Task, enclose
 from symodels.numeric.runtime import Array
 from symodels.progress import Work, progress
 from symodels.symbolic.nodes import Switch, depth, free, substitute, walk
@@ -41,7 +41,7 @@ _MOST_TAIL_BOXES = 20_000
 _PATIENCE = 16
 
 
-class Case(NamedTuple):
+class BoxCase(NamedTuple):
     """An objective to minimise, in the working form, and where."""
 
     objective: sp.Expr
@@ -70,7 +70,11 @@ Improve = Callable[[int, Point, float | None], Best]
 
 @np.errstate(all="ignore")
 def certify(
-    cases: Sequence[Case], best: Best, improve: Improve, seconds: float, began: float | None = None
+    cases: Sequence[BoxCase],
+    best: Best,
+    improve: Improve,
+    seconds: float,
+    began: float | None = None,
 ) -> Certificate:
     """Bound the least value over all cases, or find a lower point with `improve`.
 
@@ -80,7 +84,7 @@ def certify(
         proof = _Proof(best, improve, seconds, (began or time.monotonic()) + seconds, work)
         try:
             return proof.run(cases)
-        except Declined as error:
+        except NoEnclosure as error:
             return Certificate.refused(str(error))
         except OutOfTime:
             return proof.unfinished(f"the {seconds:g} s ran out")
@@ -89,7 +93,7 @@ def certify(
 class _Part:
     """One case: its task, and the search of its finite box or of what lies beyond."""
 
-    def __init__(self, case: Case, deadline: float) -> None:
+    def __init__(self, case: BoxCase, deadline: float) -> None:
         self.case, domain = case, case.domain
         small = [x for x, (lo, hi) in domain.box.items() if lo <= 1e-3 and hi >= -1e-3]
         small += [x for x, value in domain.numbers.items() if 0 < abs(value) <= 1e-3]
@@ -204,7 +208,7 @@ class _Proof:
     def level(self) -> float:
         return self.best.value - _AIM * GAP * self.best.scale
 
-    def run(self, cases: Sequence[Case]) -> Certificate:
+    def run(self, cases: Sequence[BoxCase]) -> Certificate:
         self.parts = [_Part(case, self.deadline) for case in cases]
         self.doubt = self._disagreement()
         # The best point may yet move, but every proof of a tail must start where these boxes end.

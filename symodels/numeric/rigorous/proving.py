@@ -10,13 +10,13 @@ import sympy as sp
 
 from symodels.numeric.rigorous.branching import Branching, Definite
 from symodels.numeric.rigorous.scope import OutOfTime
-from symodels.numeric.rigorous.task import Declined, Domain, Task
+from symodels.numeric.rigorous.task import Domain, NoEnclosure, Task
 from symodels.numeric.runtime import Array
 
-__all__ = ["Domain", "Outcome", "find_point", "prove_nonnegative", "prove_semidefinite"]
+__all__ = ["BoxProof", "Domain", "find_point", "prove_nonnegative", "prove_semidefinite"]
 
 
-class Outcome(NamedTuple):
+class BoxProof(NamedTuple):
     """How an attempt at a proof ended.
 
     Attributes
@@ -37,7 +37,7 @@ class Outcome(NamedTuple):
 
 def prove_nonnegative(
     expr: sp.Expr, domain: Domain, *, strict: bool = False, seconds: float = 2.0
-) -> Outcome:
+) -> BoxProof:
     """Prove that an expression is defined and at least 0 on a domain, or above 0 if `strict`.
 
     It need not be defined where a symbol that is declared positive is 0.
@@ -52,7 +52,7 @@ def prove_nonnegative(
 
 def prove_semidefinite(
     matrix: Sequence[Sequence[sp.Expr]], domain: Domain, *, seconds: float = 2.0
-) -> Outcome:
+) -> BoxProof:
     """Prove that a symmetric matrix is positive semidefinite on a domain.
 
     Rows of zeros are left out. Unless one entry remains, the rest is proved positive definite.
@@ -71,7 +71,7 @@ def prove_semidefinite(
 
 def find_point(
     domain: Domain, accept: Callable[[dict[sp.Symbol, float]], bool], seconds: float
-) -> Outcome:
+) -> BoxProof:
     """Offer likely points of a domain until one is accepted, or prove that there is none."""
 
     def start(deadline: float) -> Branching:
@@ -85,11 +85,11 @@ def _attempt(
     start: Callable[[float], Branching],
     seconds: float,
     accept: Callable[[dict[sp.Symbol, float]], bool] | None = None,
-) -> Outcome:
+) -> BoxProof:
     try:
         search = start(time.monotonic() + seconds)
-    except Declined as error:
-        return Outcome(False, 0, str(error))
+    except NoEnclosure as error:
+        return BoxProof(False, 0, str(error))
     symbols, due = search.task.symbols, 1.0
     try:
         while search.busy:
@@ -97,14 +97,14 @@ def _attempt(
             if search.witness is not None:
                 point = dict(zip(symbols, search.witness.tolist(), strict=True))
                 reason = f"it fails at {place(symbols, search.witness)}"
-                return Outcome(False, search.count, reason, point)
+                return BoxProof(False, search.count, reason, point)
             if accept and search.suspect is not None and search.count > due:
                 due = 2 * search.count
                 if accept(dict(zip(symbols, search.suspect.tolist(), strict=True))):
-                    return Outcome(False, search.count, "a point was accepted")
+                    return BoxProof(False, search.count, "a point was accepted")
     except OutOfTime:
         pass
-    return Outcome(search.proved, search.count, obstacle(search, seconds))
+    return BoxProof(search.proved, search.count, obstacle(search, seconds))
 
 
 def place(symbols: Sequence[sp.Symbol], x: Array) -> str:

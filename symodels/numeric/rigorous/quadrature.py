@@ -26,7 +26,7 @@ from symodels.numeric.rigorous.intervals import (
     where,
 )
 from symodels.numeric.rigorous.rough import rough
-from symodels.numeric.rigorous.scope import Scope, Setting
+from symodels.numeric.rigorous.scope import Enclosing, Scope
 from symodels.numeric.runtime import Array
 from symodels.symbolic.nodes import corners, free
 
@@ -78,7 +78,7 @@ def between(f: sp.Expr, x: sp.Symbol, base: Scope, start: Array, end: Array) -> 
     return totals(total, used, size)
 
 
-def _corners(_: Setting, f: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+def _corners(_: Enclosing, f: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     return corners(f, x)
 
 

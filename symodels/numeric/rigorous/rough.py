@@ -7,7 +7,7 @@ import sympy as sp
 
 from symodels.numeric.rigorous.functions import inverse, power
 from symodels.numeric.rigorous.intervals import ONE, Interval, exact, where
-from symodels.numeric.rigorous.scope import Scope, Setting
+from symodels.numeric.rigorous.scope import Enclosing, Scope
 from symodels.numeric.runtime import Array
 from symodels.symbolic.nodes import Switch, free, slope, walk
 
@@ -43,7 +43,7 @@ def rough(
     return found
 
 
-def _poles(setting: Setting, f: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Expr, ...]]:
+def _poles(setting: Enclosing, f: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Expr, ...]]:
     """Each integrable pole of something linear, with `f` as ``pole*factor + rest``.
 
     Last comes `f` with a root in the pole's place, which is defined just where the integral is.

@@ -46,7 +46,7 @@ FIRST_FLAG, MOST_FLAGS = 2 * JUMP, 46
 
 
 class OutOfTime(Exception):
-    """The deadline of a `Setting` has passed."""
+    """The deadline of a `Enclosing` has passed."""
 
 
 def is_known(node: sp.Basic) -> bool:
@@ -62,7 +62,7 @@ def fraction(number: Any) -> Fraction:
     return Fraction(number)
 
 
-class Setting:
+class Enclosing:
     """What the scopes of one proof share.
 
     Attributes
@@ -121,7 +121,7 @@ class Scope:
 
     def __init__(
         self,
-        setting: Setting,
+        setting: Enclosing,
         values: Mapping[sp.Expr, Interval],
         tolerance: float = 1e-9,
         sides: Mapping[sp.Symbol, Any] | None = None,
@@ -245,7 +245,7 @@ class Scope:
         return where((own.lo < 0) & (own.hi >= 0), narrow(branch), found)
 
 
-def _rational(setting: Setting, node: sp.Expr) -> Fraction | None:
+def _rational(setting: Enclosing, node: sp.Expr) -> Fraction | None:
     """The exact value of a constant that needs only the four operations."""
     if node.is_Symbol:
         return setting.numbers.get(node)
@@ -263,7 +263,7 @@ def _rational(setting: Setting, node: sp.Expr) -> Fraction | None:
     return base ** int(n) if n.denominator == 1 and short and (base or n >= 0) else None
 
 
-def _parts(setting: Setting, node: sp.Expr) -> tuple[sp.Expr | None, list[sp.Expr]]:
+def _parts(setting: Enclosing, node: sp.Expr) -> tuple[sp.Expr | None, list[sp.Expr]]:
     """The constant part of a sum or a product, and its other arguments."""
     constant = [arg for arg in node.args if free(arg) <= setting.fixed]
     if len(constant) in (0, len(node.args)):
@@ -271,7 +271,7 @@ def _parts(setting: Setting, node: sp.Expr) -> tuple[sp.Expr | None, list[sp.Exp
     return node.func(*constant, evaluate=False), [a for a in node.args if a not in constant]
 
 
-def _is_whole(setting: Setting, node: sp.Expr) -> bool:
+def _is_whole(setting: Enclosing, node: sp.Expr) -> bool:
     if (value := setting.fact(_rational, node)) is not None:
         return bool(value.denominator == 1)
     if node.is_Add or node.is_Mul:
@@ -281,20 +281,20 @@ def _is_whole(setting: Setting, node: sp.Expr) -> bool:
     return node in setting.integers
 
 
-def is_affine(setting: Setting, node: sp.Expr) -> bool:
+def is_affine(setting: Enclosing, node: sp.Expr) -> bool:
     """Whether an expression is linear in all its varying symbols together."""
     slopes = (slope(node, x) for x in free(node) - setting.fixed)
     return all(k is not None and free(k) <= setting.fixed for k in slopes)
 
 
-def _domain_flaw(setting: Setting, base: sp.Expr) -> int:
+def _domain_flaw(setting: Enclosing, base: sp.Expr) -> int:
     """The flaw of a power or a logarithm whose argument reaches 0."""
     if base.is_Symbol and base.is_positive:
         return OPEN
     return EDGE if is_affine(setting, base) else UNDEFINED
 
 
-def _kind(setting: Setting, node: Switch, bound: frozenset[sp.Symbol]) -> str:
+def _kind(setting: Enclosing, node: Switch, bound: frozenset[sp.Symbol]) -> str:
     """Whether a switch is a min, a max, a jump that integration smooths, or any other jump."""
     guard, below, above = node.args
     if guard in (below - above, above - below):

@@ -18,7 +18,7 @@ from symodels.numeric.rigorous.intervals import (
     Interval,
     exact,
 )
-from symodels.numeric.rigorous.scope import MOST_FLAGS, Scope, Setting, is_affine, is_known
+from symodels.numeric.rigorous.scope import MOST_FLAGS, Enclosing, Scope, is_affine, is_known
 from symodels.numeric.rigorous.shaping import decided, flagged, shaped
 from symodels.numeric.runtime import Array
 from symodels.symbolic.calculus import diff
@@ -30,7 +30,7 @@ UNSET = 2
 _MOST_FOR_HESSIAN = 10
 
 
-class Declined(Exception):
+class NoEnclosure(Exception):
     """The arithmetic has no rule for a part of an expression. The message names it."""
 
 
@@ -82,7 +82,7 @@ class Task:
         self.symbols, fixed = list(domain.box), frozenset(domain.numbers)
         stated = [sp.S(e) for e in (*targets, *domain.gaps, *domain.equations)]
         for symbol in free(sp.Tuple(*stated)) - fixed - {*self.symbols}:
-            raise Declined(f"{symbol} has neither a range nor a value")
+            raise NoEnclosure(f"{symbol} has neither a range nor a value")
         stated = [shaped(expr, domain.numbers) for expr in stated]
         ranges = [(x, sp.S(lo), sp.S(hi)) for x, (lo, hi) in domain.box.items()]
         self._ends = {x: [sp.Rational(e) if e.is_Float else e for e in ends] for x, *ends in ranges}
@@ -90,7 +90,7 @@ class Task:
         stated = decided(stated, {*limits, *stated[len(targets) : len(targets) + len(domain.gaps)]})
         for node in walk(sp.Tuple(*stated)):
             if not (is_known(node) or isinstance(node, sp.Tuple)):
-                raise Declined(f"interval arithmetic has no rule for {type(node).__name__}")
+                raise NoEnclosure(f"interval arithmetic has no rule for {type(node).__name__}")
         stated, self.flags, both = flagged(stated, frozenset(self.symbols), MOST_FLAGS)
         self.functions, self.targets = [*stated, *self.flags.values()], len(targets)
         self.equations = np.arange(len(stated) - len(targets)) >= len(domain.gaps)
@@ -98,7 +98,7 @@ class Task:
         self.three_sided = np.array([flag in both for flag in self.flags], dtype=bool)
         self.whole = np.array([x in domain.integers for x in self.symbols], dtype=bool)
         self.order = order if len(self.symbols) <= _MOST_FOR_HESSIAN else 1
-        self.setting = Setting(domain.numbers, domain.integers, self.flags, integrate, deadline)
+        self.setting = Enclosing(domain.numbers, domain.integers, self.flags, integrate, deadline)
         lo, hi = np.array([(_end(a).lo, _end(b).hi) for _, a, b in ranges]).reshape(-1, 2).T
         lo = np.where([bool(x.is_nonnegative) for x in self.symbols], np.maximum(lo, 0), lo)
         hi = np.where([bool(x.is_nonpositive) for x in self.symbols], np.minimum(hi, 0), hi)
@@ -110,7 +110,7 @@ class Task:
         old = self.setting
         numbers = old.numbers | {symbol: value}
         vars(self).pop("_lines", None)
-        self.setting = Setting(numbers, old.integers, self.flags, integrate, old.deadline)
+        self.setting = Enclosing(numbers, old.integers, self.flags, integrate, old.deadline)
 
     @cached_property
     def gradients(self) -> list[list[sp.Expr]]:
@@ -233,7 +233,7 @@ class Task:
 @np.errstate(all="ignore")
 def _end(number: sp.Expr) -> Interval:
     return (
-        exact(float(number)) if number.is_infinite else Scope(Setting({}), {})(shaped(number, {}))
+        exact(float(number)) if number.is_infinite else Scope(Enclosing({}), {})(shaped(number, {}))
     )
 
 

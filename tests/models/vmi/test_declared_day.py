@@ -9,7 +9,7 @@ from scipy import stats
 
 import symodels as sm
 from symodels.models.vmi.formulation import DAY, LEFT, LOST, h, s, sigma, t, z
-from symodels.models.vmi.step import Step
+from symodels.models.vmi.step import DayStep
 
 from support import integrate
 
@@ -17,7 +17,7 @@ COSTS = {"holding_cost": 1, "stockout_cost": 7}
 
 
 def declared(**changes):
-    return type("Changed", (sm.VMI,), {"step": Step(DAY._replace(**changes))})
+    return type("Changed", (sm.VMI,), {"step": DayStep(DAY._replace(**changes))})
 
 
 def test_holding_paid_in_the_morning():

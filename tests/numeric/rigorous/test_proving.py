@@ -7,7 +7,7 @@ import pytest
 import sympy as sp
 from scipy.optimize import minimize
 
-from symodels.numeric.rigorous.minimum import Best, Case, certify
+from symodels.numeric.rigorous.minimum import Best, BoxCase, certify
 from symodels.numeric.rigorous.proving import Domain, prove_nonnegative, prove_semidefinite
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.lowering import lower
@@ -73,7 +73,7 @@ def check_near_misses(seeds):
         f += Switch(x * y - c[4], c[5] * x, c[6]) + sp.exp(c[7] * y / 2)
         row = x**2 + c[8] * y + c[9] * x * y / 4 - 1 - y**2 / 3
         kind = ("gaps", "equations")[seed % 2]
-        case = Case(f, Domain(SQUARE, **{kind: [row]}))
+        case = BoxCase(f, Domain(SQUARE, **{kind: [row]}))
         value = sp.lambdify(
             (x, y), f.replace(Switch, lambda g, a, b: sp.Piecewise((a, g < 0), (b, True)))
         )
@@ -104,13 +104,13 @@ def test_no_certificate_is_given_just_short_of_many_optima():
 def test_a_regime_without_the_divisor_is_not_multiplied_away():
     never_order = Switch(-x, 1 / x + x, 1)
     local = Best(2.0, 2.0, 0, {x: 1.0})
-    found = certify([Case(never_order, Domain({x: (0, 5)}))], local, lambda *_: local, 10)
+    found = certify([BoxCase(never_order, Domain({x: (0, 5)}))], local, lambda *_: local, 10)
     assert not found.proved and (found.bound is None or found.bound <= 1)
 
 
 def test_a_value_that_its_point_does_not_have_is_not_certified():
     low = Best(0.9, 0.9, 0, {x: 0.0, y: 0.0})
-    found = certify([Case(1 + x**2 + y**2, Domain(SQUARE))], low, lambda *_: low, 10)
+    found = certify([BoxCase(1 + x**2 + y**2, Domain(SQUARE))], low, lambda *_: low, 10)
     assert not found.proved and "outside the objective's enclosure" in found.reason
 
 

@@ -30,7 +30,7 @@ class Slope(NamedTuple):
         return sp.Symbol(f"(d{order}{self.name}/{' '.join(f'd{x}' for x in self.by)})")
 
 
-class Chain:
+class ChainRule:
     """The derivatives of a regime's names, each worked out when it is first needed.
 
     Attributes

@@ -24,7 +24,7 @@ from symodels.symbolic.folding import replaced
 from symodels.symbolic.lowering import lower
 from symodels.symbolic.nodes import Computed, Int, Switch, free, substitute, walk
 from symodels.symbolic.phase import level, t
-from symodels.symbolic.printing import Chain, Listing, Ranked, latex, text
+from symodels.symbolic.printing import Equalities, Listing, Ranked, latex, text
 from symodels.symbolic.products import exact, size
 
 
@@ -35,19 +35,19 @@ def value_line(regime: Regime, name: sp.Symbol) -> Line:
     if stated == value or not (
         stated.has(sp.Integral, sp.Sum, Mean) or sheet.opened(stated) != stated
     ):
-        return Line(Chain(name, verbatim(stated) if _is_same(stated, value) else value))
+        return Line(Equalities(name, verbatim(stated) if _is_same(stated, value) else value))
     if isinstance(value, Computed):
-        return Line(Chain(name, stated) if name not in sheet.calls else None)
+        return Line(Equalities(name, stated) if name not in sheet.calls else None)
     if name in sheet.calls:
-        return Line(Chain(name, value))
+        return Line(Equalities(name, value))
     if value.has(Path) and name not in sheet.goals:
-        return Line(Chain(name, verbatim(stated)))
+        return Line(Equalities(name, verbatim(stated)))
     unchanged = sheet.opened(stated) == stated and not lower(stated).has(Mean, Switch)
     if value.has(Int) and unchanged and size(value) >= size(stated) - 4:
-        return Line(Chain(name, verbatim(stated)))
+        return Line(Equalities(name, verbatim(stated)))
     if name == sheet.goal and size(value) < 40 and free(value).isdisjoint(sheet.stated):
         value = min(value, shortest(value), key=size)
-    return Line(Chain(name, verbatim(stated), value))
+    return Line(Equalities(name, verbatim(stated), value))
 
 
 def _is_same(stated: sp.Expr, value: sp.Expr) -> bool:
@@ -64,10 +64,10 @@ def ode_lines(regime: Regime) -> list[Line]:
     for name, (start, end, rate, known, forward) in regime.sheet.phases.items():
         stock = sp.Function(name)
         rate = replaced(regime.stated(rate), {level: stock(t)})
-        boundary = Chain(stock(start if forward else end), regime.stated(known))
+        boundary = Equalities(stock(start if forward else end), regime.stated(known))
         lines.append(
             Line(
-                Listing(Chain(sp.Derivative(stock(t), t), Verbatim(rate)), boundary),
+                Listing(Equalities(sp.Derivative(stock(t), t), Verbatim(rate)), boundary),
                 (start, t, end),
             )
         )
@@ -83,18 +83,18 @@ def level_lines(regime: Regime, rule: Mapping[sp.Symbol, sp.Expr] | None = None)
             if isinstance(found, Level):
                 lines.append(Line(_implicit(regime, found, call), (lo, t, hi)))
             elif not isinstance(found, Computed):
-                lines.append(Line(Chain(call, found), (lo, t, hi)))
+                lines.append(Line(Equalities(call, found), (lo, t, hi)))
     return lines
 
 
-def _implicit(regime: Regime, stock: Level, call: sp.Expr) -> Chain:
+def _implicit(regime: Regime, stock: Level, call: sp.Expr) -> Equalities:
     """The time that passes between the known level and another, which fixes the latter."""
     rate, known = substitute(stock.rate, stock.values), stock.values[KNOWN]
     rate, passed, x = exact(rate), t - stock.values[SINCE], sp.Dummy(real=True)
     if rate.could_extract_minus_sign():
         rate, passed = -rate, -passed
     integrand = regime.closed(1 / substitute(rate, {level: x}), regime.facts.given(x))
-    return Chain(Int(integrand, x, known, call), passed)
+    return Equalities(Int(integrand, x, known, call), passed)
 
 
 def sensitivities(lines: Sequence[Line]) -> Iterator[Section]:
@@ -111,7 +111,7 @@ def sensitivities(lines: Sequence[Line]) -> Iterator[Section]:
         for which, change in list(changes.items())[1:]:
             node = shown[state(which)]
             slope = Ranked(f"d{text(node)}/dt", rf"\frac{{d}}{{dt}} {latex(node)}")
-            found.append(Line(Chain(slope, Verbatim(substitute(compact(change), shown)))))
+            found.append(Line(Equalities(slope, Verbatim(substitute(compact(change), shown)))))
     note = (
         "A level is a function of time, of its known value I_0 at the time t_0, and of the "
         "parameters of its rate. Its derivatives follow these ODEs. At t_0, that in I_0 is 1, "

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 
 import sympy as sp
 
-from symodels.symbolic.chance import Law, Mean, average
+from symodels.symbolic.chance import Distribution, Mean, average
 from symodels.symbolic.compact import compact, shortest
 from symodels.symbolic.folding import rebuilt
 from symodels.symbolic.lowering import lower, unevaluated
@@ -56,7 +56,7 @@ def by_linearity(expr: sp.Basic, is_random: Callable[[sp.Basic], bool]) -> sp.Ba
     return mean(args[0]) if isinstance(expr, Mean) else rebuilt(expr, args)
 
 
-def written_out(f: sp.Expr, laws: Iterable[tuple[sp.Symbol, Law]]) -> sp.Expr:
+def written_out(f: sp.Expr, laws: Iterable[tuple[sp.Symbol, Distribution]]) -> sp.Expr:
     """The mean in closed form, or else as an integral against the density."""
     f = lower(f, True)
     for x, law in laws:

@@ -22,7 +22,7 @@ from symodels.models.own.naming import mentioned
 from symodels.symbolic.document import Line, Section
 from symodels.symbolic.nodes import Switch, free, walk
 from symodels.symbolic.phase import t
-from symodels.symbolic.printing import Ascending, Chain, Listing
+from symodels.symbolic.printing import Ascending, Equalities, Listing
 
 #: With more cases than this, only their conditions and objectives are printed.
 MOST_PRINTED = 8
@@ -91,12 +91,12 @@ class Pages:
             return [line for n in chosen for line in self._agreed(n)]
 
         timed = [
-            Line(Chain(sp.Function(n)(t), Verbatim(whole.stated(f))))
+            Line(Equalities(sp.Function(n)(t), Verbatim(whole.stated(f))))
             for n, f in sheet.timed.items()
         ]
         levels = [w.levels for w in self.worked.values()] or [[]]
         later = [n for n in names if n not in early and n not in sheet.goals]
-        numbers = [Chain(x, sp.Float(v)) for x, v in self.values.items()]
+        numbers = [Equalities(x, sp.Float(v)) for x, v in self.values.items()]
         ends = ([lo, x, hi] for x, (lo, hi) in self.ranges.items())
         spans = [Verbatim(Ascending(*(e for e in row if not e.is_infinite))) for row in ends]
         title = f"Case {next(iter(self.cases))}"
@@ -168,14 +168,14 @@ class Pages:
         for regime in self.cases.values():
             if not (rule := regime.degenerate(self.values)):
                 continue
-            equal = Listing(*(Chain(*pair) for pair in rule.items()))
+            equal = Listing(*(Equalities(*pair) for pair in rule.items()))
             note = (
                 "The values given make a denominator 0, so the formulas above hold as limits. "
                 "The levels and integrals are then:"
             )
             found = [Line(equal), *level_lines(regime, rule)]
             for name in filter(self.sheet.is_leaf, regime.needed):
-                found.append(Line(Chain(name, regime.limit(self.sheet.stated[name], rule))))
+                found.append(Line(Equalities(name, regime.limit(self.sheet.stated[name], rule))))
             if len(self.cases) > 1:
                 found = found[:1]
                 note = note.replace(" The levels and integrals are then:", "")
@@ -210,7 +210,7 @@ class Pages:
                 for name in sorted(free(line.relation) & short.keys(), key=list(short).index):
                     if name not in defined:
                         defined.add(name)
-                        add(Line(Chain(name, short[name])))
+                        add(Line(Equalities(name, short[name])))
                 found.append(typeset(line))
 
             for line in filter(lambda line: line.relation is not None, section.lines):

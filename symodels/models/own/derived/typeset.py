@@ -20,7 +20,7 @@ from symodels.symbolic.folding import rebuilt, replaced
 from symodels.symbolic.lowering import plain
 from symodels.symbolic.nodes import Computed, Int, free, walk
 from symodels.symbolic.phase import level, t
-from symodels.symbolic.printing import Apart, Chain, Listing, Ranked, latex
+from symodels.symbolic.printing import Apart, Equalities, Listing, Ranked, latex
 from symodels.symbolic.products import exact, is_fraction, size
 
 _MOST_NAMES = 60
@@ -117,7 +117,7 @@ class Typesetter:
     def _shown(self, expr: sp.Basic) -> sp.Basic:
         if isinstance(expr, Verbatim):
             return self._shown(expr.args[0])
-        if isinstance(expr, Chain | Listing):
+        if isinstance(expr, Equalities | Listing):
             return expr.func(*map(self._shown, expr.args))
         letters = [t] * (t not in free(expr) and not expr.has(Int, Computed))
         spare = (n for n in "xuvwyzsr" if n not in self._taken)

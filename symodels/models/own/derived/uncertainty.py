@@ -14,7 +14,7 @@ from symodels.symbolic.calculus import diff
 from symodels.symbolic.document import Line, Section
 from symodels.symbolic.lowering import unevaluated
 from symodels.symbolic.nodes import Int, Switch, rewrite, substitute
-from symodels.symbolic.printing import Apart, Chain, Listing, partial
+from symodels.symbolic.printing import Apart, Equalities, Listing, partial
 
 
 def _spare(taken: Collection[str], *names: str) -> str:
@@ -41,7 +41,7 @@ def parameters(treatment: Treatment, taken: Collection[str]) -> Iterator[Section
                 formula = (
                     Apart(1 / sd) * phi((x - mean) / sd) if law.kind == "normal" else law.density(x)
                 )
-                density = Chain(sp.Function(_spare(taken, "f", "g"))(x), formula)
+                density = Equalities(sp.Function(_spare(taken, "f", "g"))(x), formula)
                 lo, hi = law.support
                 where = [end for end in (lo, x, hi) if not end.is_infinite]
                 lines.append(Line(density, where * (len(where) > 1)))
@@ -49,7 +49,7 @@ def parameters(treatment: Treatment, taken: Collection[str]) -> Iterator[Section
             z, u = sp.symbols("z u", real=True)
             bell = Apart(sp.Pow(2 * sp.pi, -sp.S.Half, evaluate=False)) * sp.exp(-(z**2) / 2)
             area = unevaluated(phi(u), u, -sp.oo, z)
-            lines.append(Line(Listing(Chain(phi(z), bell), Chain(Phi(z), area))))
+            lines.append(Line(Listing(Equalities(phi(z), bell), Equalities(Phi(z), area))))
         note = f"{reading.listed(words)}{', independently' * (len(words) > 1)}."
         yield Section("Random parameters", lines, f"The parameter {note}")
     if treatment.fuzzy:
@@ -57,7 +57,10 @@ def parameters(treatment: Treatment, taken: Collection[str]) -> Iterator[Section
         lines = [
             Line(
                 Listing(
-                    *(Chain(_end(x, i, level), e) for i, e in enumerate(cuts.cut(numbers, level)))
+                    *(
+                        Equalities(_end(x, i, level), e)
+                        for i, e in enumerate(cuts.cut(numbers, level))
+                    )
                 )
             )
             for x, numbers in treatment.fuzzy
@@ -85,7 +88,7 @@ def defuzzified(
         pattern, *others = treatment.patterns_of(f, sign)
         if not others and all(place.is_end for place in pattern):
             ends = (_end(place.symbol, place.kind == "high", level) for place in pattern)
-            lines.append(Line(Chain(sp.Function(stem)(level), sp.Function(name)(*ends))))
+            lines.append(Line(Equalities(sp.Function(stem)(level), sp.Function(name)(*ends))))
     method = treatment.method.replace("-", " ")
     note = f"{stems[0]} and {stems[1]} are the least and the greatest {name} over the cuts."
     note += " A search found them at the ends shown." * bool(lines)
@@ -107,14 +110,14 @@ def defuzzified(
         return rest if number == 1 else Apart(number) * rest
 
     extremes, goal = [sp.Function(stem)(cuts.ALPHA) for stem in stems], f"{name}_d"
-    lines.append(Line(Chain(sp.Symbol(goal), written(crisp(*extremes)))))
+    lines.append(Line(Equalities(sp.Symbol(goal), written(crisp(*extremes)))))
     yield Section("Defuzzified objective", lines, note)
     step, rows = sp.Dummy(), []
     for x in decisions:
         slopes = (sp.Function(f"{stem}_{x.name.replace('_', '')}")(cuts.ALPHA) for stem in stems)
         moved = crisp(*(e + step * slope for e, slope in zip(extremes, slopes, strict=True)))
         slope = substitute(diff(moved, step), {step: sp.S.Zero})
-        rows.append(Line(Chain(partial(goal, x), written(slope), sp.S.Zero)))
+        rows.append(Line(Equalities(partial(goal, x), written(slope), sp.S.Zero)))
     note = (
         f"A subscript on {stems[0]} or {stems[1]} is the derivative of {name} above in that "
         "decision, at the parameters that give the extreme. Where no constraint binds:"

@@ -8,13 +8,12 @@ import sympy as sp
 
 from symodels.models.own.derived import solutions
 from symodels.models.own.derived.cases import Regime
-from symodels.models.own.derived.chain import Chain as Slopes
-from symodels.models.own.derived.chain import Slope
+from symodels.models.own.derived.chain import ChainRule, Slope
 from symodels.models.own.derived.lines import level_lines, value_line
 from symodels.models.own.derived.sheet import Player
 from symodels.symbolic.document import Line, Section
 from symodels.symbolic.nodes import free
-from symodels.symbolic.printing import Chain, Listing
+from symodels.symbolic.printing import Equalities, Listing
 
 CHAIN_RULE = "By the chain rule, through the names above, each as a function of the decisions."
 
@@ -33,7 +32,7 @@ class Worked:
     """
 
     def __init__(self, regime: Regime, *, conditions: bool = True) -> None:
-        self.regime, self.sheet, self._chain = regime, regime.sheet, Slopes(regime)
+        self.regime, self.sheet, self._chain = regime, regime.sheet, ChainRule(regime)
         leader, *followers = self.sheet.players
         for x in self.sheet.decisions:
             self._chain.of(leader.goal, x)
@@ -62,7 +61,7 @@ class Worked:
             filter(chosen, self.slopes),
             key=lambda s: (len(s.by), names.index(s.name), [xs.index(x) for x in s.by]),
         )
-        return [Line(Chain(slope.symbol, self.slopes[slope])) for slope in found]
+        return [Line(Equalities(slope.symbol, self.slopes[slope])) for slope in found]
 
     def _conditions(
         self, player: Player, along: Callable[[sp.Expr, sp.Symbol], sp.Expr]
@@ -77,11 +76,11 @@ class Worked:
             for x in player.decisions
         ]
         if rows and all(row.is_Symbol for row in rows) and not gaps:
-            return [Line(Chain(*rows, sp.S.Zero))]
-        lines = [Line(Chain(row, sp.S.Zero)) for row in rows]
+            return [Line(Equalities(*rows, sp.S.Zero))]
+        lines = [Line(Equalities(row, sp.S.Zero)) for row in rows]
         for c, weight, gap in zip(constraints, weights, gaps, strict=True):
-            slack = Listing(Chain(weight * gap, sp.S.Zero), sp.Ge(weight, 0, evaluate=False))
-            lines.append(Line(Chain(gap, sp.S.Zero) if c.rel_op == "==" else slack))
+            slack = Listing(Equalities(weight * gap, sp.S.Zero), sp.Ge(weight, 0, evaluate=False))
+            lines.append(Line(Equalities(gap, sp.S.Zero) if c.rel_op == "==" else slack))
         return lines
 
     def _partial(self, expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
@@ -89,7 +88,7 @@ class Worked:
 
     def _optimum(self, player: Player, whose: str = "") -> list[Section]:
         def section(words: str, pairs: Mapping[sp.Symbol, sp.Expr], note: str) -> Section:
-            lines = [Line(Chain(*pair)) for pair in pairs.items()]
+            lines = [Line(Equalities(*pair)) for pair in pairs.items()]
             return Section((whose + words).capitalize(), lines, note)
 
         lines = self._conditions(player, self._partial)
@@ -132,7 +131,7 @@ class Worked:
             return self._partial(expr, w) + sp.Add(*indirect)
 
         moves = [
-            Line(Chain(along(self._chain.of(follower.goal, y), w), sp.S.Zero))
+            Line(Equalities(along(self._chain.of(follower.goal, y), w), sp.S.Zero))
             for w in leader.decisions
             for y in follower.decisions
         ]

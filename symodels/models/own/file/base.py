@@ -18,7 +18,7 @@ from symodels.models.own import reading, treating
 from symodels.models.own.compiled import value_of
 from symodels.models.own.file import values
 from symodels.models.own.file.building import Builder
-from symodels.models.own.file.names import Names
+from symodels.models.own.file.names import FileNames
 from symodels.models.own.file.paper import PLAIN_KEYS, TABLES, Paper, read_paper
 from symodels.models.own.file.parameters import read_parameters, sign, sorted_out
 from symodels.models.own.model import Model
@@ -30,7 +30,7 @@ from symodels.symbolic.grammar import normalise
 MAX_TERMS = 10_000
 
 
-class Part(Key):
+class FileKey(Key):
     """A key of a model file. It means something only together with the others."""
 
     def read(self, value: Any) -> Any:
@@ -41,12 +41,12 @@ class Part(Key):
 
 
 @lru_cache(64)
-def _names(keys: Frozen, order: str) -> Names:
+def _names(keys: Frozen, order: str) -> FileNames:
     """Equal tables may differ in their `order`, which results keep."""
-    return Names(read_paper(keys))
+    return FileNames(read_paper(keys))
 
 
-def names_of(keys: Mapping[str, Any]) -> Names:
+def names_of(keys: Mapping[str, Any]) -> FileNames:
     given = frozen({k: v for k, v in keys.items() if k != "parameters" and v is not None})
     try:
         hash(given)
@@ -56,7 +56,7 @@ def names_of(keys: Mapping[str, Any]) -> Names:
 
 
 @lru_cache(64)
-def _builder(names: Names, signs: Frozen) -> Builder:
+def _builder(names: FileNames, signs: Frozen) -> Builder:
     names.check(signs)
     return Builder(names, signs)
 
@@ -64,7 +64,9 @@ def _builder(names: Names, signs: Frozen) -> Builder:
 class FileBase(ModelProblem):
     """All of `FileProblem` that needs no prover."""
 
-    keys: ClassVar[tuple[Key, ...]] = tuple(Part(n, default=None) for n in (*PLAIN_KEYS, *TABLES))
+    keys: ClassVar[tuple[Key, ...]] = tuple(
+        FileKey(n, default=None) for n in (*PLAIN_KEYS, *TABLES)
+    )
     #: The file in SymPy. Files that differ only in the sizes of their parameters share one.
     builder: Builder
 

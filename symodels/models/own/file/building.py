@@ -12,8 +12,8 @@ import sympy as sp
 
 from symodels.errors import InputError, located
 from symodels.models.own import reading
-from symodels.models.own.file.names import Names
-from symodels.models.own.file.paper import Player
+from symodels.models.own.file.names import FileNames
+from symodels.models.own.file.paper import TypedPlayer
 from symodels.models.own.file.values import Span, Typed
 from symodels.models.own.model import Model
 from symodels.models.own.uncertain import Random
@@ -28,7 +28,7 @@ _MOST_BITS = 20_000
 
 
 @dataclass(frozen=True)
-class Scope:
+class Bindings:
     """What `t` is in a formula's own text and in the definitions that it uses.
 
     In the `rate` of a phase, that phase at `t` is ``level``. Within an integral, `host` collects
@@ -51,7 +51,7 @@ class Builder:
         The symbol of each parameter, decision and variable.
     """
 
-    def __init__(self, names: Names, signs: Mapping[str, str]) -> None:
+    def __init__(self, names: FileNames, signs: Mapping[str, str]) -> None:
         self.names, self.paper = names, names.paper
         self.symbols = {"t": t, "level": level}
         for name, sign in signs.items():
@@ -78,9 +78,9 @@ class Builder:
             return _symbol(name, "nonnegative" if hi.is_zero else "positive", span.integer)
         return _symbol(name, "nonnegative" if lo.is_nonnegative else "real", span.integer)
 
-    def expression(self, typed: Typed, scope: Scope | None = None) -> sp.Expr:
+    def expression(self, typed: Typed, scope: Bindings | None = None) -> sp.Expr:
         try:
-            found = self._visit(typed.tree, scope or Scope())
+            found = self._visit(typed.tree, scope or Bindings())
             if found.has(sp.I, sp.zoo, sp.nan, sp.oo, -sp.oo):
                 raise InputError("it divides by 0, or takes a root or logarithm below 0.")
         except _Located:
@@ -101,7 +101,7 @@ class Builder:
         if name not in self._phases:
             stretch = self.paper.phases[name]
             start, end, known = map(self.expression, (stretch.start, stretch.end, stretch.known))
-            rate = self.expression(stretch.rate, Scope(rate=name))
+            rate = self.expression(stretch.rate, Bindings(rate=name))
             side = {"start_level" if stretch.forward else "end_level": known}
             try:
                 self._phases[name] = Phase(start, end, rate, name=name, **side)
@@ -109,7 +109,7 @@ class Builder:
                 raise _Located(f"phases.{name}: {error}") from None
         return self._phases[name]
 
-    def _visit(self, tree: Tree, scope: Scope) -> Any:
+    def _visit(self, tree: Tree, scope: Bindings) -> Any:
         kind, *args = tree
         if kind == "number":
             return SYMPY[kind](args[0])
@@ -132,14 +132,14 @@ class Builder:
             return (sp.And if kind == "and" else sp.Or)(*parts)
         return _operation(kind, parts)
 
-    def _definition(self, name: str, time: sp.Expr, scope: Scope) -> sp.Expr:
+    def _definition(self, name: str, time: sp.Expr, scope: Bindings) -> sp.Expr:
         extent = self.names.of(name, scope.rate)
-        inner = replace(scope, time=time, clock=time) if extent.timed else Scope(rate=scope.rate)
+        inner = replace(scope, time=time, clock=time) if extent.timed else Bindings(rate=scope.rate)
         if (name, inner) not in self._known:
             self._known[name, inner] = self.expression(self.names.formulas[name], inner)
         return self._known[name, inner]
 
-    def _call(self, name: str, time: sp.Expr, scope: Scope) -> sp.Expr:
+    def _call(self, name: str, time: sp.Expr, scope: Bindings) -> sp.Expr:
         if name not in self.paper.phases:
             return self._definition(name, time, scope)
         if name == scope.rate:
@@ -152,11 +152,11 @@ class Builder:
             self._known[name, time] = self.phase(name).at(time)
         return self._known[name, time]
 
-    def _integral(self, scope: Scope, body: Tree, variable: Tree, *ends: Tree) -> sp.Expr:
+    def _integral(self, scope: Bindings, body: Tree, variable: Tree, *ends: Tree) -> sp.Expr:
         lo, hi = (self._visit(end, scope) for end in ends)
         name = variable[1]
         u = sp.Dummy("u" if name == "t" else name, real=True)
-        inner = Scope(u if name == "t" else scope.time, u, scope.rate, u)
+        inner = Bindings(u if name == "t" else scope.time, u, scope.rate, u)
         f = self._visit(body, inner)
         if name != "t":
             f = f.xreplace({self.symbols[name]: u})
@@ -167,24 +167,24 @@ class Builder:
             f = f.xreplace({stock: self.phase(host).at(u)})
         return sp.S.Zero if lo == hi or f == 0 else PhaseIntegral(f, (u, lo, hi))
 
-    def _sum(self, scope: Scope, body: Tree, index: Tree, *ends: Tree) -> sp.Expr:
+    def _sum(self, scope: Bindings, body: Tree, index: Tree, *ends: Tree) -> sp.Expr:
         f, i, lo, hi = (self._visit(part, scope) for part in (body, index, *ends))
         # The constructor would merge nested sums, and fold a Piecewise out of its integral.
         total = sp.Expr.__new__(sp.Sum, f, sp.Tuple(i, lo, hi))
         total.is_commutative = True
         return total
 
-    def _diff(self, scope: Scope, body: Tree, *variables: Tree) -> sp.Expr:
+    def _diff(self, scope: Bindings, body: Tree, *variables: Tree) -> sp.Expr:
         names = [name for _, name in variables]
-        if "t" not in names or scope == Scope():
+        if "t" not in names or scope == Bindings():
             f = self._visit(body, replace(scope, variable=None))
             return sp.Derivative(f, *(self.symbols[name] for name in names), evaluate=False)
         now = sp.Dummy("t", real=True)
-        f = self._visit(body, Scope(now, now, scope.rate))
+        f = self._visit(body, Bindings(now, now, scope.rate))
         xs = (now if name == "t" else self.symbols[name] for name in names)
         return sp.Subs(sp.Derivative(f, *xs, evaluate=False), now, scope.time)
 
-    def _ramp(self, scope: Scope, *args: Tree) -> sp.Expr:
+    def _ramp(self, scope: Bindings, *args: Tree) -> sp.Expr:
         rise, mu, gamma, fall = (self._visit(arg, scope) for arg in args)
         plateau = self._visit(args[0], replace(scope, time=mu, clock=mu))
         return _steps(scope.time, [rise, mu, plateau, gamma, fall])
@@ -193,7 +193,7 @@ class Builder:
         lo, hi = (self.expression(end) if end else None for end in span[:2])
         return lo, hi
 
-    def _arguments(self, player: Player) -> dict[str, Any]:
+    def _arguments(self, player: TypedPlayer) -> dict[str, Any]:
         over = {self.symbols[x]: self.bounds(span) for x, span in player.decisions.items()}
         for x, ends in over.items():
             with located(f"{self.names.places[x.name]}.{x}"):
@@ -210,7 +210,7 @@ class Builder:
         paper = self.paper
         phases = [self.phase(name) for name in paper.phases]
         named = {
-            name: self._definition(name, t, Scope())
+            name: self._definition(name, t, Bindings())
             for name in (*paper.definitions, *paper.outputs)
         }
         define = {name: expr for name, expr in named.items() if self.stands_alone(name)}
@@ -235,7 +235,7 @@ class Builder:
         model.written = self._written(paper.leader)
         return model
 
-    def _written(self, player: Player) -> Written | None:
+    def _written(self, player: TypedPlayer) -> Written | None:
         """A derivative of a name that is left standing would be 0."""
         stated = (*self.paper.formulas.values(), player.objective, *player.constraints)
         ends = (part for phase in self.paper.phases.values() for part in phase[:4])
@@ -254,18 +254,18 @@ class Writer(Builder):
         self.names, self.paper, self.symbols = builder.names, builder.paper, builder.symbols
         self._known = {}
 
-    def _definition(self, name: str, time: sp.Expr, scope: Scope) -> sp.Expr:
+    def _definition(self, name: str, time: sp.Expr, scope: Bindings) -> sp.Expr:
         reads_own_level = "level" in self.names.of(name, scope.rate).loose
         if reads_own_level or name not in self.names.places or not self.stands_alone(name):
             return super()._definition(name, time, scope)
         return sp.Function(name)(time) if self.names.of(name).timed else sp.Symbol(name)
 
-    def _call(self, name: str, time: sp.Expr, scope: Scope) -> sp.Expr:
+    def _call(self, name: str, time: sp.Expr, scope: Bindings) -> sp.Expr:
         if name in self.paper.phases and name != scope.rate:
             return sp.Function(name)(time)
         return super()._call(name, time, scope)
 
-    def written(self, player: Player) -> Written:
+    def written(self, player: TypedPlayer) -> Written:
         paper, write = self.paper, self.expression
         named = {**paper.definitions, **paper.outputs}
         return Written(
@@ -274,7 +274,11 @@ class Writer(Builder):
             {name: write(typed) for name, typed in named.items() if self.stands_alone(name)},
             {
                 name: WrittenPhase(
-                    write(start), write(end), write(rate, Scope(rate=name)), write(known), forward
+                    write(start),
+                    write(end),
+                    write(rate, Bindings(rate=name)),
+                    write(known),
+                    forward,
                 )
                 for name, (start, end, rate, known, forward) in paper.phases.items()
             },

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from symodels.contract import Entry
-from symodels.models.own.file.paper import Paper, Player, Stretch
+from symodels.models.own.file.paper import Paper, TypedPhase, TypedPlayer
 from symodels.models.own.file.values import Span, Typed
 from symodels.report.inputs import typed_text
 from symodels.symbolic import layout
@@ -139,7 +139,7 @@ def _range(name: str, span: Span) -> Entry:
     return Entry(name, typed, "", f"{left} {name_latex(name)} {right}{whole}")
 
 
-def _phase(name: str, phase: Stretch) -> Entry:
+def _phase(name: str, phase: TypedPhase) -> Entry:
     start, end, rate, known, forward = phase
     own = ("call", name, ("name", "t"))
 
@@ -159,7 +159,7 @@ def _phase(name: str, phase: Stretch) -> Entry:
     return Entry(name, typed, "", ode)
 
 
-def _player(player: Player, whose: str) -> dict[str, list[Entry]]:
+def _player(player: TypedPlayer, whose: str) -> dict[str, list[Entry]]:
     goal = _equation(rf"\text{{{player.goal}}} \quad", player.objective)
     return {
         f"{whose}objective": [Entry(player.goal, player.objective.text, "", goal)],

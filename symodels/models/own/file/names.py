@@ -35,7 +35,7 @@ _HINTS = {
 
 
 @dataclass(frozen=True)
-class Extent:
+class FormulaSize:
     """What a formula comes to when it is written out.
 
     `loose` has each name that is no formula or phase and that nothing binds, with the key where it
@@ -50,7 +50,7 @@ class Extent:
     loose: Mapping[str, str] = field(default_factory=dict)
     bare: frozenset[str] = frozenset()
 
-    def without(self, *names: str) -> Extent:
+    def without(self, *names: str) -> FormulaSize:
         return replace(self, loose={n: at for n, at in self.loose.items() if n not in names})
 
     @property
@@ -58,8 +58,8 @@ class Extent:
         return "t" in self.loose or _CLOCK in self.loose
 
 
-def _joined(parts: Sequence[Extent]) -> Extent:
-    return Extent(
+def _joined(parts: Sequence[FormulaSize]) -> FormulaSize:
+    return FormulaSize(
         1 + sum(part.size for part in parts),
         1 + max((part.depth for part in parts), default=0),
         max((part.integrals for part in parts), default=0),
@@ -70,7 +70,7 @@ def _joined(parts: Sequence[Extent]) -> Extent:
     )
 
 
-class Names:
+class FileNames:
     """The names of a paper, checked for circles and for size.
 
     Attributes
@@ -97,7 +97,7 @@ class Names:
         self.tested: set[str] = set()
         self.limits: list[tuple[Typed, Typed]] = []
         self.counts: set[str] = set()
-        self._known: dict[tuple[str, str], Extent] = {}
+        self._known: dict[tuple[str, str], FormulaSize] = {}
         self._path: list[tuple[str, str]] = []
         self._depth = 0
         stated = _joined([self.extent(*root) for root in self._roots()])
@@ -127,7 +127,7 @@ class Names:
                 f"[{self.places[name]}]. Remove or rename one."
             )
 
-    def extent(self, typed: Typed, rate: str = "") -> Extent:
+    def extent(self, typed: Typed, rate: str = "") -> FormulaSize:
         """The extent of a formula. In the `rate` of a phase, that phase at `t` is ``level``."""
         found = self._visit(typed.tree, typed.where, rate)
         if found.corners > MAX_CORNERS:
@@ -145,7 +145,7 @@ class Names:
                 )
         return found
 
-    def of(self, name: str, rate: str = "") -> Extent:
+    def of(self, name: str, rate: str = "") -> FormulaSize:
         """The extent of a definition, or of a phase's level apart from the time."""
         if (name, rate) not in self._known:
             if (name, rate) in self._path:
@@ -167,7 +167,7 @@ class Names:
             self._known[name, rate] = found
         return self._known[name, rate]
 
-    def _visit(self, tree: Tree, where: str, rate: str) -> Extent:
+    def _visit(self, tree: Tree, where: str, rate: str) -> FormulaSize:
         self._depth += 1
         if self._depth > MAX_DEPTH:
             raise InputError(
@@ -179,7 +179,7 @@ class Names:
         finally:
             self._depth -= 1
 
-    def _node(self, tree: Tree, where: str, rate: str) -> Extent:
+    def _node(self, tree: Tree, where: str, rate: str) -> FormulaSize:
         kind = tree[0]
         if kind == "name":
             return self._name(tree[1], where, rate)
@@ -205,19 +205,19 @@ class Names:
             return replace(found, corners=found.corners + weight, tests=found.tests + 1)
         return replace(found, bare=frozenset()) if kind == "mean" else found
 
-    def _name(self, name: str, where: str, rate: str) -> Extent:
+    def _name(self, name: str, where: str, rate: str) -> FormulaSize:
         if name in self.paper.phases:
             raise InputError(f"{where}: {name} is a phase. Give it a time, as in {name}(t).")
         if name not in self.formulas:
-            return Extent(loose={name: where}, bare=frozenset([name]))
+            return FormulaSize(loose={name: where}, bare=frozenset([name]))
         found = self.of(name, rate)
         loose = {_CLOCK if n == "t" else n: at for n, at in found.loose.items()}
         return replace(found, depth=found.depth + 1, loose=loose)
 
-    def _call(self, tree: Tree, where: str, rate: str) -> Extent:
+    def _call(self, tree: Tree, where: str, rate: str) -> FormulaSize:
         _, name, *args = tree
         if name == rate and args == [("name", "t")]:
-            return Extent(loose={"level": where})
+            return FormulaSize(loose={"level": where})
         is_phase = name in self.paper.phases
         if not is_phase and not (name in self.formulas and self.of(name, rate).timed):
             product = f"A product is {name[:30]}*(...)."
@@ -231,7 +231,7 @@ class Names:
         found = _joined([called, time])
         return replace(found, size=called.size + time.size * (2 if is_phase else called.size))
 
-    def _total(self, tree: Tree, where: str, rate: str) -> Extent:
+    def _total(self, tree: Tree, where: str, rate: str) -> FormulaSize:
         kind, body, (_, x), *ends = tree
         if (kind, x) != ("integral", "t"):
             try:

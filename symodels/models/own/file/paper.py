@@ -20,7 +20,7 @@ _LEVELS = ("start_level", "end_level")
 MAX_PHASES = 40
 
 
-class Stretch(NamedTuple):
+class TypedPhase(NamedTuple):
     """A phase. Its `known` level is that at the start if it runs `forward`."""
 
     start: Typed
@@ -31,7 +31,7 @@ class Stretch(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Player:
+class TypedPlayer:
     """An objective, with the decisions and constraints of whoever pursues it."""
 
     goal: str
@@ -49,18 +49,18 @@ class Paper:
 
     title: str
     source: str
-    leader: Player
-    follower: Player | None
+    leader: TypedPlayer
+    follower: TypedPlayer | None
     definitions: Mapping[str, Typed]
     outputs: Mapping[str, Typed]
-    phases: Mapping[str, Stretch]
+    phases: Mapping[str, TypedPhase]
     claims: Mapping[str, Stated]
     options: Mapping[str, Any]
     #: The distributions that have formulas in them: the kind, and then those.
     laws: Mapping[str, tuple[str, tuple[Typed, ...]]]
 
     @property
-    def players(self) -> list[Player]:
+    def players(self) -> list[TypedPlayer]:
         return [self.leader, *filter(None, [self.follower])]
 
     @property
@@ -138,7 +138,7 @@ def refuse_strays(entries: Any, where: str) -> None:
             raise InputError(f"{where}.{key}: move this line up, above the first [table].")
 
 
-def _player(keys: Mapping[str, Any], prefix: str) -> Player:
+def _player(keys: Mapping[str, Any], prefix: str) -> TypedPlayer:
     goals = [goal for goal in _GOALS if keys.get(goal) is not None]
     if len(goals) != 1:
         mend = "Keep one" if goals else 'Add minimize = "..." or maximize = "..."'
@@ -149,7 +149,7 @@ def _player(keys: Mapping[str, Any], prefix: str) -> Player:
     decisions = values.named(keys.get("decisions"), where, "T = [0, 10]")
     if not decisions:
         raise InputError(f"{where}: there are none. Add [{where}] with lines such as T = [0, 10].")
-    return Player(
+    return TypedPlayer(
         goals[0],
         values.formula(keys[goals[0]], prefix + goals[0]),
         {name: values.span(ends, f"{where}.{name}") for name, ends in decisions.items()},
@@ -157,7 +157,7 @@ def _player(keys: Mapping[str, Any], prefix: str) -> Player:
     )
 
 
-def _phase(name: str, entry: Any) -> Stretch:
+def _phase(name: str, entry: Any) -> TypedPhase:
     where = f"phases.{name}"
     refuse_strays(entry, where)
     with located(where):
@@ -179,4 +179,4 @@ def _phase(name: str, entry: Any) -> Stretch:
     start, end, rate, level = (
         values.formula(given[key], f"{where}.{key}") for key in ("start", "end", "rate", *known)
     )
-    return Stretch(start, end, rate, level, known == ["start_level"])
+    return TypedPhase(start, end, rate, level, known == ["start_level"])
