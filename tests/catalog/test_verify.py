@@ -218,7 +218,7 @@ def test_trials_and_simulations_can_fail():
     def falls(solve):
         return [solve(2, "newton").cost - solve(1, "newton").cost]
 
-    assert finite_theorems.Trial(falls, "", 3)().verdict == "refuted"
+    assert finite_theorems.TheoremTrial(falls, "", 3)().verdict == "refuted"
     (check,) = next(c for c in claims_of("vmi") if c.id == "simulation-equal").checks
     assert replace(check, printed=check.printed * 1.05)().verdict == "undecided"
     w = sp.Symbol("w")
