@@ -39,6 +39,11 @@ def note(order: int) -> str:
     return f"Truncated: in the integrating factors, exp(z) is cut to {' + '.join(shown)}."
 
 
+def series(z: sp.Expr, order: int) -> sp.Expr:
+    """``exp(z)`` up to the term of degree `order`."""
+    return sp.Add(*(z**n / sp.factorial(n) for n in range(order + 1)))
+
+
 def truncated(declaration: Declaration, order: int) -> Declaration:
     """The declaration with each integrating factor cut after the term of degree `order`.
 
@@ -81,9 +86,6 @@ def _origins(phases: Iterable[Phase]) -> dict[sp.Expr, sp.Expr]:
 
 
 def _cutter(origins: dict[sp.Expr, sp.Expr], order: int) -> Change:
-    def series(z: sp.Expr) -> sp.Expr:
-        return sp.Add(*(z**n / sp.factorial(n) for n in range(order + 1)))
-
     def factor(exponent: sp.Expr) -> sp.Expr | None:
         scale, inner = exponent.as_coeff_Mul()
         if isinstance(inner, sp.Integral) and len(inner.limits) == 1:
@@ -92,11 +94,13 @@ def _cutter(origins: dict[sp.Expr, sp.Expr], order: int) -> Change:
             if origin is None:
                 return None
             gained, lost = (scale * unevaluated(rate, v, origin, end) for end in (source, target))
-            return series(gained) * series(-lost)
+            return series(gained, order) * series(-lost, order)
         if not origins:
-            return series(exponent) if exponent.atoms(sp.Dummy) else None
+            return series(exponent, order) if exponent.atoms(sp.Dummy) else None
         constant = (rate for rate in origins if not rate.has(t))
-        return series(exponent) if any(_is_span(exponent, rate) for rate in constant) else None
+        return (
+            series(exponent, order) if any(_is_span(exponent, rate) for rate in constant) else None
+        )
 
     @cache
     def cut(node: sp.Expr) -> sp.Expr:

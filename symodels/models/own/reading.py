@@ -28,6 +28,12 @@ class Range:
     hi: sp.Expr
     step: int | None = None
 
+    def as_given(self, symbol: sp.Symbol) -> range | tuple[sp.Expr, sp.Expr]:
+        """As `Model` takes it in `over`."""
+        if self.step and not symbol.is_integer:
+            return range(int(self.lo), int(self.hi) + 1, self.step)
+        return self.lo, self.hi
+
     def signed(self, symbol: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
         """The bounds, narrowed to what the symbol's assumptions allow."""
         lo = sp.Max(self.lo, 0) if symbol.is_nonnegative else self.lo

@@ -30,12 +30,7 @@ def completed(model: Model, best: ModelResult, printed: Mapping[str, str]) -> Pl
     wanted = [] if held else [(e, printed[n]) for n, e in stated.outputs.items() if n in printed]
     if not (held or wanted):
         return None
-    over = {
-        x: range(int(span.lo), int(span.hi) + 1, span.step or 1) if whole else (span.lo, span.hi)
-        for x, span in model.box.items()
-        if x not in held
-        for whole in [span.step and not x.is_integer]
-    }
+    over = {x: span.as_given(x) for x, span in model.box.items() if x not in held}
     constraints = [c for c in stated.constraints if c.has(*over)]
     constraints += [sp.Eq(e, float(text), evaluate=False) for e, text in wanted[: len(over)]]
     goal = {"maximize" if stated.maximize else "minimize": stated.objective}

@@ -16,9 +16,10 @@ from symodels.models.own import claims as checks
 from symodels.models.own import reading
 from symodels.models.own.file import causes
 from symodels.models.own.file.base import FileBase
-from symodels.models.own.file.causes import Cause, Row
 from symodels.models.own.file.claims import Stated
+from symodels.models.own.file.printed import Cause, Row
 from symodels.models.own.file.rows import read_rows
+from symodels.models.own.file.series import truncations
 from symodels.proofs.cells import Cell
 from symodels.proofs.claims import together
 from symodels.proofs.misprints import agrees, slip
@@ -226,7 +227,7 @@ def _table(rows: list[Row], varied: list[str], notes: list[str]) -> Verdict:
         summary = f"{len(off)} of {len(rows)} rows differ{'s' * (len(off) == 1)}."
         summary += _cost([found[row] for row in off])
         ordered = off + [row for row in rows if row not in off]
-        shared = list(causes.truncations(ordered)) if len(rows) > 1 else []
+        shared = list(truncations(ordered)) if len(rows) > 1 else []
         if len(rows) > 1:
             shared += causes.misprinted(ordered, rivals=bool(shared), fixed=varied)[0]
         fields = [cause.fields for cause in shared]

@@ -11,8 +11,8 @@ from symodels.errors import InputError, excerpt, located, suggestion
 from symodels.files.grids import folded
 from symodels.files.tables import Dialect, Table, read_table
 from symodels.models.own.file.base import FileBase
-from symodels.models.own.file.causes import Row
 from symodels.models.own.file.claims import Stated
+from symodels.models.own.file.printed import Row
 from symodels.proofs.cells import as_printed
 from symodels.symbolic.grammar import DASHES, normalise
 
