@@ -64,6 +64,8 @@ def results(
     singles = np.array([every.stop_for(horizon), horizon, horizon]).T
     # A cut series can leave the balance without a root. In the exact model that would be a failure
     # of the numbers, which the checks must see.
+    if cut:
+        found = [[plan for plan in own if np.isfinite(plan.x).all()] for own in found]
     lasts = [family.season.runs_dry is None for family in families]
     plans = [
         [plan.x for plan in own] + [x] * bool(enough and (not cut or np.isfinite(x[0])))
