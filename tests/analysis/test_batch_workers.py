@@ -53,7 +53,7 @@ def test_a_lost_process_loses_no_rows():
 
 @pytest.fixture
 def many_tasks(monkeypatch):
-    """Solve the rows one by one. As arrays they are one task, over before it can be disturbed."""
+    """Solve the rows one by one. As arrays they are over before they can be disturbed."""
     monkeypatch.setattr(solving, "_LEAST_GROUP", 1000)
 
 
@@ -103,6 +103,18 @@ def test_a_frozen_scheduler_loses_no_rows(cluster, many_tasks, monkeypatch):
         finally:
             processes["scheduler"].send_signal(signal.SIGCONT)
     assert_same(found, sm.solve_many(FINITE, costs(64)))
+
+
+@pytest.mark.filterwarnings("error:The workers were lost")
+def test_a_cluster_shares_out_the_rows_of_a_model_file(cluster):
+    from distributed import get_task_stream
+
+    client, _ = cluster
+    problem, table = sm.load("trade-credit"), pd.DataFrame({"M": np.linspace(0.05, 0.4, 48)})
+    with get_task_stream(client) as tasks:
+        found = sm.solve_many(problem, table, scheduler=client)
+    assert len(tasks.data) == 6
+    pd.testing.assert_frame_equal(found, sm.solve_many(problem, table), rtol=1e-13, atol=0)
 
 
 @pytest.mark.filterwarnings("error:The workers were lost")

@@ -18,7 +18,7 @@ from symodels.files.tables import Dialect, read_table
 from symodels.numeric.runtime import unraised
 from symodels.progress import progress
 
-# The tasks do not depend on the number of workers, so a row is solved the same way anywhere.
+# The tasks do not depend on the number of workers, so a row's last bits do not either.
 _SINGLE_ROWS = 8
 _LEAST_GROUP = 4
 _SAMPLED_ROWS = 9
@@ -71,11 +71,13 @@ def _require_room(items: Items, workbook: str) -> None:
 
 
 def _together(items: Items, pool: Workers, advance: Advance) -> list[Solutions]:
-    tasks = []
+    tasks, size = [], items.table.size
     for positions, problem, numbers in items.groups(_LEAST_GROUP):
         if not problem.batch_rows:
             return []
-        count = -(-len(positions) // problem.batch_rows)
+        least = max(_SINGLE_ROWS, problem.batch_rows // 100)
+        shares = min(pool.least_tasks * len(positions) // size, len(positions) // least)
+        count = max(-(-len(positions) // problem.batch_rows), shares)
         for rows in np.array_split(np.arange(len(positions)), count):
             tasks.append(Group(positions[rows], problem, {n: v[rows] for n, v in numbers.items()}))
     found = {}

@@ -22,6 +22,8 @@ from symodels.version import __version__
 CONNECT_SECONDS = 10
 PATIENCE_SECONDS = 30
 _ANSWER_SECONDS = 5
+#: Workers may join a cluster or leave it at any time, so it gets tasks to spare.
+_CLUSTER_TASKS = 32
 
 # A Dask worker runs tasks in threads, and neither SymPy's caches nor warning filters allow that.
 _ONE_AT_A_TIME = threading.Lock()
@@ -54,6 +56,8 @@ class Workers:
     executor: Executor | None = None
     is_staffed: Callable[[], bool] = lambda: True
     notes: list[str] = field(default_factory=list)
+    #: How many tasks to make of a batch, if it has the rows.
+    least_tasks: int = 1
 
     def map(
         self, function: Callable[[Any], Any], tasks: Sequence[Any]
@@ -159,7 +163,7 @@ def _cluster(scheduler: Any) -> Iterator[Workers]:
             return
         executor = client.get_executor(pure=False)
         try:
-            yield Workers(executor, is_staffed)
+            yield Workers(executor, is_staffed, least_tasks=_CLUSTER_TASKS)
         finally:
             if client.status == "running":
                 with suppress(OSError):
