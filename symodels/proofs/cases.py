@@ -246,17 +246,23 @@ def breaks(exprs: sp.Basic) -> list[sp.Expr]:
     return list(dict.fromkeys(-g if g.could_extract_minus_sign() else g for g in found))
 
 
+def ties(guards: Sequence[sp.Expr], exprs: sp.Tuple, region: Region) -> Iterator[Part]:
+    """The parts of the region in which each guard in turn is 0."""
+    for guard in dict.fromkeys(guards):
+        if free(guard) and region.differentiated.isdisjoint(free(guard)):
+            for part in on_tie(guard, exprs, region):
+                if all(value.is_number or not x.is_integer for x, value in part.solved.items()):
+                    yield part
+
+
 def edges(
     exprs: sp.Tuple, region: Region, extra: Sequence[sp.Expr] = (), depth: int = 2
 ) -> Iterator[Part]:
     """Where random points never fall: on the breaks, on `extra` zeros, and on both."""
     found = []
-    for guard in dict.fromkeys([*breaks(exprs), *extra]):
-        if free(guard) and region.differentiated.isdisjoint(free(guard)):
-            for part in on_tie(guard, exprs, region):
-                if all(value.is_number or not x.is_integer for x, value in part.solved.items()):
-                    found.append(part)
-                    yield part
+    for part in ties([*breaks(exprs), *extra], exprs, region):
+        found.append(part)
+        yield part
     for first in found if depth > 1 else ():
         for part in edges(first.exprs, first.region, (), depth - 1):
             yield part._replace(solved=joined(first.solved, part.solved))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -13,9 +13,10 @@ import sympy as sp
 
 from symodels.errors import InputError
 from symodels.numeric import precise
-from symodels.proofs.cases import edges, exact, unrolled
+from symodels.proofs.cases import Part, breaks, edges, exact, ties, unrolled
 from symodels.proofs.domain import divergence
 from symodels.proofs.normal import TooLarge
+from symodels.proofs.patience import attempt
 from symodels.proofs.points import default_range
 from symodels.proofs.region import Region
 from symodels.proofs.search import DIGITS, FEW_POINTS, POINTS, SEED, Refuter, SearchEnd, Test
@@ -27,6 +28,9 @@ from symodels.symbolic.printing import text
 CHECKED = "Numbers at points of the region agree."
 _FEWEST_POINTS = 10
 MOST_EDGES = 24
+_BESIDE = sp.Rational(1, 10**6)
+#: By what factor the last search strays from a typical number, and the time that it may take.
+_FAR, _FAR_SECONDS = 100.0, 5.0
 
 
 def shown(expr: sp.Expr) -> sp.Expr:
@@ -113,14 +117,35 @@ class NumericClaim:
         if found.point is not None:
             return found
         exprs = unrolled(exact(sp.Tuple(*map(region.concrete, self.exprs))))
+        there = self._on(edges(exprs, region, self.extra), proved)
+        if there is None and limit == POINTS and not proved:
+            # A branch may hold in a sliver only, between its break and a bound.
+            beside = [guard + step for guard in breaks(exprs) for step in (_BESIDE, -_BESIDE)]
+            there = self._on(ties(beside, exprs, region), proved)
+            there = there or attempt(self._far_off, _FAR_SECONDS)
+        return there or found
+
+    def _on(self, parts: Iterable[Part], proved: bool) -> SearchEnd | None:
         with suppress(TooLarge):
-            for part in islice(edges(exprs, region, self.extra), MOST_EDGES):
+            for part in islice(parts, MOST_EDGES):
                 if part.exprs.has(sp.nan, sp.zoo):
                     continue
                 there = Refuter(part.region, part.exprs, self.test).run(False, FEW_POINTS, proved)
                 if there.point is not None:
                     return replace(there, point=completed(there.point, part.solved))
-        return found
+        return None
+
+    def _far_off(self) -> SearchEnd | None:
+        """A counterexample far from the typical numbers. Floats fail there, so no doubt counts."""
+        region = self.region
+        far = {
+            x: (min(v / _FAR, v * _FAR), max(v / _FAR, v * _FAR)) for x, v in region.typical.items()
+        }
+        if not far:
+            return None
+        wide = replace(region, ranges={**region.ranges, **far}, typical={})
+        found = Refuter(wide, self.exprs, self.test).run()
+        return found if found.values is not None else None
 
 
 def completed(

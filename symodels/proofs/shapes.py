@@ -27,7 +27,7 @@ from symodels.proofs.zeros import is_zero
 from symodels.symbolic.calculus import diff
 from symodels.symbolic.declaration import Declaration
 from symodels.symbolic.gather import gather
-from symodels.symbolic.nodes import Comb, Switch, free, slope, substitute, walk
+from symodels.symbolic.nodes import Comb, Int, Switch, free, slope, substitute, walk
 from symodels.symbolic.printing import Label, text
 
 #: Beyond so many branches the evidence gives their number, and not each one's Hessian.
@@ -51,6 +51,16 @@ def _is_long(value: sp.Expr) -> bool:
     products = (node.args for node in walk(value) if node.is_Mul)
     lengths = ([len(sp.Add.make_args(f.as_base_exp()[0])) for f in p] for p in products)
     return any(sum(length > _LONG_SUM for length in each) > 1 for each in lengths)
+
+
+def _guards(value: sp.Expr) -> Iterator[sp.Expr]:
+    """What is 0 where a branch changes, or where an integral's limit meets one of its corners."""
+    for node in walk(value, into_integrals=False):
+        if isinstance(node, Switch):
+            yield node.args[0]
+        elif isinstance(node, Int):
+            f, x, *ends = node.args
+            yield from (substitute(guard, {x: end}) for guard in _guards(f) for end in ends)
 
 
 @dataclass(frozen=True, eq=False)
@@ -320,7 +330,6 @@ class Shape:
         ranges = {**self.region.ranges, **dict.fromkeys(steps.values(), (-1e-5, 1e-5))}
         region = replace(self.region, ranges=ranges).assuming(*self._moved(*ends))
         value = self.sign * self.value
-        switches = (n for n in walk(value, into_integrals=False) if isinstance(n, Switch))
         test = Test(
             lambda v: 1e4 * (v[0] - v[1]) / (np.abs(v[0]) + 1e-300),
             lambda v: v[1] - v[0] + 1e-14 * abs(v[0]),
@@ -332,7 +341,7 @@ class Shape:
             return f"the objective is {size} {side} its average one step to either side"
 
         exprs = [value, sp.Add(*(substitute(value, end) for end in ends)) / 2]
-        return NumericClaim(region, exprs, test, describe, [switch.args[0] for switch in switches])
+        return NumericClaim(region, exprs, test, describe, list(_guards(value)))
 
     def _moved(self, *places: Mapping[sp.Symbol, sp.Expr]) -> Iterator[sp.Rel]:
         """The hypotheses at other values of the decisions."""

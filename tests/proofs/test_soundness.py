@@ -167,3 +167,22 @@ def test_no_verdict_contradicts_brute_force(seeds):
     assert [seed for seed, (_, _, wrong, _) in found.items() if wrong] == []
     verdicts = [verdict for _, verdict, *_ in found.values()]
     assert min(verdicts.count("proved"), verdicts.count("refuted")) > len(seeds) / 5
+
+
+def test_a_claim_that_fails_only_far_from_the_typical_numbers():
+    # At t1 = 0 the Hessian's determinant is 4*A*h/T**4 - 1, which needs A*h >= 156.25 at T = 5.
+    model = Model(minimize=(A + h * t1**2) / T + t1 * T, over={T: (0, 5), t1: (0, 5)})
+    found = sm.check_convexity(model, near={A: 200, h: 20})
+    assert found.counterexample["A"] * found.counterexample["h"] < 156.25
+
+
+def test_a_branch_that_holds_in_a_sliver():
+    found = sm.check_formula(PLAIN, T + either(T > 9.9999, 1, 0), T)
+    assert found.verdict == "refuted" and found.counterexample["T"] > 9.9999
+
+
+def test_a_slight_kink_inside_an_integral():
+    # The slope falls by 0.002 at T = 2, where the curvature on both sides is 50.
+    charged = sp.Integral(either(t < 2, 2, 1.998), (t, 0, T))
+    found = sm.check_convexity(Model(minimize=200 / T + charged, over={T: (0, 5)}))
+    assert found.counterexample["T"] == pytest.approx(2)
