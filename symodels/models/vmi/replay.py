@@ -124,7 +124,8 @@ def _by_calendar(dates: Array, demand: Array, is_open: Array) -> dict[str, Array
     distinct, counts = np.unique(dates, return_counts=True)
     for date in distinct[counts > 1]:
         raise InputError(f"sales: {date} comes more than once. Add up each date's sales.")
-    every = np.arange(distinct[0], distinct[-1] + 1)
+    step = np.timedelta64(1, "D")
+    every = np.arange(distinct[0], distinct[-1] + step, step)
     sold = np.full(len(every), np.nan)
     sold[(dates - every[0]).astype(int)] = demand
     week, day = np.divmod(every.astype(int) + 3, 7)
