@@ -53,8 +53,8 @@ def truncations(rows: Sequence[Row]) -> Iterator[Cause]:
         if found and seen():
             rates = reading.listed(_rates(rows[0].problem.as_model())) if in_rates else ""
             words = {
-                "closed-form": f"each exponential{f' in {rates}' * in_rates} of the closed forms "
-                f"is cut to its series of order {order}",
+                "closed-form": f"the closed forms' exponentials{f' in {rates}' * in_rates} are cut "
+                f"to series of order {order}",
                 "powers": f"the powers of {rates} above {order} are dropped",
             }[how]
             yield _cause({"order": order, "of": how}, words, found)
